@@ -1,0 +1,1 @@
+"""Scheduling the production of perishable, patient-specific medication."""

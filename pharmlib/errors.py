@@ -1,0 +1,31 @@
+"""The one error that bad input raises, and the small checks that raise it."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The command line prints the message and exits 2."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return " Did you mean 'x'?" for the nearest known word, or nothing if none is near."""
+    nearest = difflib.get_close_matches(word, list(known), n=1)
+    return f" Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def check_choice(name: str, value: object, known: Iterable[str]) -> None:
+    known = list(known)
+    if value not in known:
+        raise InputError(f"Unknown {name} {value!r}.{suggestion(str(value), known)} Choose from: {', '.join(known)}.")
+
+
+def check_number(name: str, value: object, low: float = 0, high: float = math.inf, *, whole: bool = False) -> None:
+    if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
+        number = float(value)  # type: ignore[arg-type]
+        if math.isfinite(number) and low <= number <= high:
+            return
+    limits = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
+    raise InputError(f"{name} must be a {'whole ' if whole else ''}number {limits}, not {value!r}.")
