@@ -1,0 +1,130 @@
+"""What one cell can mean: its readings as a number or a date under each convention, NaN where it has none.
+
+Nothing here chooses between readings. `tables` does, from the rest of the file.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from datetime import date, datetime
+from math import isfinite, nan
+from numbers import Real
+
+DECIMAL_MARKS = ("point", "comma")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+YEARS = range(1900, 2200)
+_EPOCH = datetime(1970, 1, 1)
+_LONGEST = 64  # no number or date is longer, and the patterns below stay quick
+
+_INVISIBLE = dict.fromkeys([0x00AD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_SIGNS = str.maketrans("\u2212\u2013\u2011\u2019", "---'")
+_EURO = re.compile(r"^([+-]?)(?:€|eur\b|eur(?=\d)) ?| ?(?:€|eur|euro)$|[.,]--?$", re.IGNORECASE)
+_NUMBER = r"[+-]?(?=\{mark}?\d)(?:\d*|[1-9]\d?\d?([ '{group}])\d\d\d(?:\1\d\d\d)*)(?:\{mark}\d*)?(?:[eE][+-]?\d+)?"
+_POINT = re.compile(_NUMBER.format(mark=".", group=","), re.ASCII)
+_COMMA = re.compile(_NUMBER.format(mark=",", group="."), re.ASCII)
+_FROM_POINT = str.maketrans("", "", " ',")
+_FROM_COMMA = str.maketrans(",", ".", " '.")
+
+_TIME = re.compile(r",?[ t](\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|[+-]\d\d(?::?\d\d)?)?$")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun|(?:ma|di|wo|do|vr|za|zo)(?=\b|\w*dag))[a-z]*[.,]? ")
+_THREE_PARTS = re.compile(r"(\d{1,4}|[a-z]+)[-/., ]+(\d\d?|[a-z]+)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})", re.ASCII)
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+)
+_MONTHS = {"mrt": 3, "sept": 9} | {
+    spelling: number
+    for names in _MONTH_NAMES
+    for number, name in enumerate(names.split(), 1)
+    for spelling in (name, name[:3])
+}
+_FLAGS = dict.fromkeys(["1", "true", "t", "yes", "y", "x", "waar", "ja", "j"], 1.0) | dict.fromkeys(
+    ["0", "false", "f", "no", "n", "onwaar", "nee"], 0.0
+)
+
+
+@dataclass(frozen=True)
+class Percentage:
+    """A workbook's number that is shown with a % sign."""
+
+    share: float
+
+    def __str__(self) -> str:
+        return f"{self.share * 100:g}%"
+
+
+def as_text(cell: object) -> str:
+    """The cell as its writer saw it, without surrounding space."""
+    if isinstance(cell, str):
+        return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if cell.is_integer() else f"{cell:.15g}"
+    return "" if cell is None else str(cell).removesuffix(" 00:00:00")
+
+
+def name_key(cell: object) -> str:
+    """What two spellings of one name share when they differ only in letter case or spacing."""
+    return " ".join(as_text(cell).casefold().split())
+
+
+def _plain(cell: object) -> str:
+    text = name_key(cell).translate(_SIGNS)
+    return text if len(text) <= _LONGEST else ""
+
+
+def number_readings(cell: object, *, euros: bool = False, percent: bool = False) -> tuple[float, float]:
+    """The cell's value under each of DECIMAL_MARKS. A € or % sign counts only where the column can have one."""
+    if isinstance(cell, Percentage):
+        return (cell.share, cell.share) if percent else (nan, nan)
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        value = float(f"{cell:.15g}")  # Excel's own precision, which drops the noise of 0.1 + 0.2
+        return (value, value) if isfinite(value) else (nan, nan)
+    text, scale = _plain(cell), 1
+    if euros:
+        text = _EURO.sub(r"\1", text)
+    if percent and text.endswith("%"):
+        text, scale = text[:-1].rstrip(), 100
+    point = float(text.translate(_FROM_POINT)) / scale if _POINT.fullmatch(text) else nan
+    comma = float(text.translate(_FROM_COMMA)) / scale if _COMMA.fullmatch(text) else nan
+    return point if isfinite(point) else nan, comma if isfinite(comma) else nan
+
+
+def flag_reading(cell: object) -> float:
+    return _FLAGS.get(name_key(cell), nan)
+
+
+def date_readings(cell: object) -> tuple[float, float, float]:
+    """Seconds since 1970 under each of DATE_ORDERS. The clock is read as written, whatever its time zone."""
+    if isinstance(cell, date) or (isinstance(cell, str) and cell[4:5] == cell[7:8] == "-"):
+        try:
+            moment = datetime.fromisoformat(str(cell)).replace(tzinfo=None)
+            return ((moment - _EPOCH).total_seconds() if moment.year in YEARS else nan,) * 3
+        except ValueError:
+            pass
+    text, clock = _WEEKDAY.sub("", _plain(cell)), 0
+    if time := _TIME.search(text):
+        hour, minute, second = (int(part or 0) for part in time.groups()[:3])
+        if hour > 23 or minute > 59 or second > 59:
+            return nan, nan, nan
+        hour = hour % 12 + 12 * (time[4] == "pm") if time[4] else hour
+        text, clock = text[: time.start()], 3600 * hour + 60 * minute + second
+    if len(text) == 8 and text.isascii() and text.isdigit():
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    if not (parts := _THREE_PARTS.fullmatch(text)):
+        return nan, nan, nan
+    a, b, c = parts.groups()
+    if a.isalpha():
+        return (_seconds(c, a, b) + clock,) * 3
+    if len(a) == 4:
+        return (_seconds(a, b, c) + clock,) * 3
+    if b.isalpha():
+        return (_seconds(c, b, a) + clock,) * 3
+    return _seconds(c, b, a) + clock, _seconds(c, a, b) + clock, _seconds(a, b, c) + clock
+
+
+def _seconds(year: str, month: str, day: str) -> float:
+    try:
+        moment = datetime(int(year) + 2000 * (len(year) == 2), _MONTHS.get(month) or int(month), int(day))
+    except ValueError:
+        return nan
+    return (moment - _EPOCH).total_seconds() if moment.year in YEARS and len(day) <= 2 else nan

@@ -1,0 +1,155 @@
+"""The pharmacy's four tables, read and checked: medications, requests, history and open vials."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from pharmlib.cells import name_key
+from pharmlib.errors import InputError, suggestion
+from pharmlib.medications import GRID, MAX_AMOUNT, MAX_DECIMALS, clean_medications, off_grid
+from pharmlib.storage import DATA
+from pharmlib.tables import Kind, ReadOptions, Source, Table, read_table
+
+THESIS_TABLES = {"toy": DATA / "table2_toy.csv", "zgt": DATA / "table4_zgt.csv"}
+OPEN_VIALS_VERSION = 1
+MAX_VIALS_PER_DOSE = 10_000
+
+_MEDICATION: dict[str, Kind] = {"medication": "text", "vial_size": "number", "shelf_life_days": "number"}
+_MEDICATION_OPTIONAL: dict[str, Kind] = {
+    "price_per_unit": "euros",
+    "vial_price": "euros",
+    "disposal_probability": "share",
+    "expensive": "flag",
+    "cap_days": "number",
+    "cap_cost": "euros",
+    "min_dose": "number",
+    "max_dose": "number",
+    "arrival_fraction": "share",
+}
+_REQUEST: dict[str, Kind] = {"request": "text", "medication": "text", "dose": "number", "appointment": "date"}
+_REQUEST_OPTIONAL: dict[str, Kind] = {"disposal_probability": "share", "early": "flag", "status": "text"}
+_STATUSES = {
+    "open": ["", "open", "waiting", "wait", "pending", "new", "ordered", "planned", "nieuw", "gepland", "besteld"],
+    "made": ["made", "prepared", "done", "administered", "gemaakt", "bereid", "toegediend"],
+    "cancelled": ["cancelled", "canceled", "geannuleerd", "vervallen"],
+}
+
+
+def read_medications(source: Source, options: ReadOptions | None = None) -> pd.DataFrame:
+    """Read a medication table, one row per vial size, from "toy", "zgt", a file or a DataFrame."""
+    if isinstance(source, str) and source in THESIS_TABLES:
+        source, options = THESIS_TABLES[source], None
+    table = read_table(source, _MEDICATION, _MEDICATION_OPTIONAL, options, name="medications", any_sheet=True)
+    names = table.values["medication"].fillna("")
+    frame = table.values.assign(medication=names.groupby(names.map(name_key)).transform("first"))
+    messages = table.messages()
+    try:
+        medications = clean_medications(frame, table.source)
+    except InputError as error:
+        # A cell that could not be read reaches those checks empty; its first message says more.
+        told = tuple(message[: message.index(":", len(table.source)) + 1] for message in messages)
+        messages += [message for message in str(error).splitlines() if not message.startswith(told)]
+    if messages:
+        raise InputError("\n".join(messages))
+    return medications
+
+
+def read_requests(source: Source, medications: pd.DataFrame, options: ReadOptions | None = None) -> pd.DataFrame:
+    """Read requests, with every optional column present and each medication spelt as in `medications`."""
+    table = read_table(source, _REQUEST, _REQUEST_OPTIONAL, options, name="requests")
+    _check_requests(table, medications)
+    return table.checked()
+
+
+def read_history(source: Source, medications: pd.DataFrame, options: ReadOptions | None = None) -> pd.DataFrame:
+    """Read past requests: the columns of `read_requests`, and the days they were `ordered` and `cancelled`."""
+    required: dict[str, Kind] = {**_REQUEST, "ordered": "date"}
+    table = read_table(source, required, {**_REQUEST_OPTIONAL, "cancelled": "date"}, options, name="history")
+    history = table.values
+    if history.empty:
+        raise InputError(f"{table.source}: has no rows.")
+    _check_requests(table, medications)
+    _check_dates(table, "ordered")
+    history["cancelled"] = history["cancelled"].dt.normalize() if "cancelled" in history else pd.NaT
+    table.refuse(history["cancelled"] < history["ordered"], "cancelled", "is before the request was ordered.")
+    undated = (history["status"] == "cancelled") & history["cancelled"].isna()
+    table.refuse(undated, "status", "needs a date in the column cancelled.")
+    return table.checked()
+
+
+def read_open_vials(source: Source, medications: pd.DataFrame, options: ReadOptions | None = None) -> pd.DataFrame:
+    """Read open vials. `left_on` is the day of the plan that wrote the row, and empty for a row from elsewhere."""
+    required: dict[str, Kind] = {"medication": "text", "remaining": "number", "expires": "date"}
+    optional: dict[str, Kind] = {"left_on": "date", "format_version": "number"}
+    table = read_table(source, required, optional, options, name="open vials", any_sheet=True)
+    vials = table.values
+    if "format_version" in vials and (vials["format_version"] > OPEN_VIALS_VERSION).any():
+        raise InputError(
+            f"{table.source}: has format version {vials['format_version'].max():g}; "
+            f"this pharmlib reads up to {OPEN_VIALS_VERSION}. Upgrade pharmlib."
+        )
+    _check_names(table, medications)
+    _check_amounts(table, "remaining", medications)
+    _check_dates(table, "expires")
+    largest = vials["medication"].map(medications.groupby("medication")["vial_size"].max())
+    table.refuse(vials["remaining"] > largest, "remaining", "is more than this medication's largest vial holds.")
+    vials["left_on"] = vials["left_on"].dt.normalize() if "left_on" in vials else pd.NaT
+    return table.checked()[["medication", "remaining", "expires", "left_on"]]
+
+
+def _check_requests(table: Table, medications: pd.DataFrame) -> None:
+    requests = table.values
+    ids = requests["request"]
+    table.refuse(ids.isna(), "request", "is empty.")
+    repeated = ids.duplicated(keep=False)
+    first_row = dict(zip(ids[repeated][::-1], ids.index[repeated][::-1], strict=True))
+    table.refuse(ids.duplicated(), "request", lambda text: f"repeats the id of row {first_row[text]}.")
+    _check_names(table, medications)
+    _check_amounts(table, "dose", medications)
+    _check_dates(table, "appointment")
+
+    if "disposal_probability" not in requests:
+        requests["disposal_probability"] = np.nan
+    impossible = (requests["disposal_probability"] < 0) | (requests["disposal_probability"] > 1)
+    table.refuse(impossible, "disposal_probability", "is not from 0 to 1. Write 1.5% as 0.015, or keep the % sign.")
+    requests["early"] = requests["early"] == 1 if "early" in requests else False
+    if "status" in requests:
+        meaning = {word: status for status, words in _STATUSES.items() for word in words}
+        requests["status"] = requests["status"].fillna("").str.casefold().map(meaning)
+        table.refuse(requests["status"].isna(), "status", "is not open, made or cancelled.")
+    else:
+        requests["status"] = "open"
+
+
+def _check_names(table: Table, medications: pd.DataFrame) -> None:
+    known = {name_key(name): name for name in medications["medication"]}
+    given = table.values["medication"]
+    table.refuse(given.isna(), "medication", "is empty.")
+    spelt = given.map({name: known.get(name_key(name)) for name in given.dropna().unique()}).astype("str")
+    unknown = cache(lambda text: f"is not in the medication table.{suggestion(name_key(text), known)}")
+    table.refuse(spelt.isna(), "medication", unknown)
+    table.values["medication"] = spelt
+
+
+def _check_amounts(table: Table, column: str, medications: pd.DataFrame) -> None:
+    amount = table.values[column]
+    vial = table.values["medication"].map(medications.groupby("medication")["vial_size"].max()).astype(float)
+    table.refuse(amount.isna(), column, lambda text: "is not a finite number." if text else "is empty.")
+    table.refuse(amount <= 0, column, "is not above zero.")
+    table.refuse(amount > MAX_AMOUNT, column, f"is above the limit of {MAX_AMOUNT:,}.")
+    table.refuse(off_grid(amount) | (amount < 0.5 / GRID), column, f"has more than {MAX_DECIMALS} decimals.")
+    too_many = f"is more than the limit of {MAX_VIALS_PER_DOSE:,} vials. Is it in the unit of vial_size?"
+    table.refuse(amount > MAX_VIALS_PER_DOSE * vial, column, too_many)
+    # The delimiter is too little evidence for an amount whose other reading is nearer to the size of a vial.
+    doubtful = table.settled_by_delimiter.get(column, False) & (amount * 1000**0.5 < vial)
+    table.refuse(
+        doubtful,
+        column,
+        "is ambiguous: its point may mark decimals or thousands. Settle it with --decimal point or --decimal comma.",
+    )
+
+
+def _check_dates(table: Table, column: str) -> None:
+    table.refuse(table.values[column].isna(), column, lambda text: "is not a date." if text else "is empty.")
+    table.values[column] = table.values[column].dt.normalize()
