@@ -43,12 +43,15 @@ def read_medications(source: Source, options: ReadOptions | None = None) -> pd.D
     table = read_table(source, _MEDICATION, _MEDICATION_OPTIONAL, options, name="medications", any_sheet=True)
     names = table.values["medication"].fillna("")
     frame = table.values.assign(medication=names.groupby(names.map(name_key)).transform("first"))
+    table.refuse(names.str.fullmatch("(?i)(sub|grand )?totaa?l:?"), "medication", "is a totals row. Remove it.")
     messages = table.messages()
     try:
         medications = clean_medications(frame, table.source)
     except InputError as error:
         # A cell that could not be read reaches those checks empty; its first message says more.
-        told = tuple(message[: message.index(":", len(table.source)) + 1] for message in messages)
+        told = tuple(
+            f"{table.source}, row {frame.index[at]}, column {column and column + ':'}" for at, column in table.problems
+        )
         messages += [message for message in str(error).splitlines() if not message.startswith(told)]
     if messages:
         raise InputError("\n".join(messages))

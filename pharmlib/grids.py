@@ -93,24 +93,26 @@ def _unpack(path: str | Path, content: bytes) -> dict[str, bytes]:
 
 
 def _decode(path: str | Path, content: bytes, encoding: str | None) -> str:
-    marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)]
-    if marked or encoding:
-        candidates = marked[:1] or [str(encoding)]
-    elif b"\0" in content[:100]:
-        candidates = ["utf-16-le" if content[1:100:2].count(0) > content[:100:2].count(0) else "utf-16-be"]
-    else:
-        candidates = ["utf-8", "cp1252"]
-    for candidate in candidates:
-        try:
-            text = content.decode(candidate)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return text.rstrip("\x1a")  # the end-of-file mark of DOS programs
-    raise InputError(
-        f"{path}: is not a workbook, nor text in {' or '.join(candidates)}. "
-        "Save it as xlsx or CSV, or name its encoding with --encoding."
-    )
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_encoding(content)
+    advice = "Save it as xlsx or CSV UTF-8, or name its encoding with --encoding."
+    try:
+        text = content.decode(encoding)
+    except UnicodeError as error:
+        row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{path}, row {row}: is not {encoding} text. {advice}") from error
+    if "\0" in text:
+        raise InputError(f"{path}: holds NUL characters, so it is damaged or not a table. {advice}")
+    return text.rstrip("\x1a")  # the end-of-file mark of DOS programs
+
+
+def _unmarked_encoding(content: bytes) -> str:
+    start = content[:100]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    # Any bytes pass for cp1252, so take it only for lone accents: runs of them are another script's code page.
+    western = content.decode("utf-8", "ignore").isascii() and not re.search(rb"[\xc0-\xff]{4}", content)
+    return "cp1252" if western else "utf-8"
 
 
 def _split(path: str | Path, text: str, delimiter: str, _width: int) -> Iterator[Sequence[str]]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from pharmlib import cells
 from pharmlib.errors import InputError, check_choice, suggestion
 from pharmlib.grids import MAX_COLUMNS, Grid, open_grids
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 Kind = Literal["text", "number", "euros", "share", "any number", "date", "flag", "infer"]
 
 HEADER_ROWS = 100  # how far down a header is looked for
@@ -73,16 +73,19 @@ class Table:
     source: str
     raw: pd.DataFrame
     delimiter: str | None = None
-    problems: dict[tuple[int, str], str] = field(default_factory=dict)  # the first of each cell, by position
+    # One message per bad cell, by position and column; None where another cell's message covers it.
+    problems: dict[tuple[int, str], str | None] = field(default_factory=dict)
     values: pd.DataFrame = field(default_factory=pd.DataFrame)
     # Numbers such as 1.500 that only the commas between the cells mark as having a decimal point.
     settled_by_delimiter: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
+    _count: int = 0
 
     def refuse(self, rows: ArrayLike, column: str, cause: str | Callable[[str], str]) -> None:
         """Note a problem in `column` wherever `rows` is true. A callable `cause` is given the cell's text."""
         for at in map(int, np.flatnonzero(rows)):
             if (at, column) not in self.problems and (at, "") not in self.problems:
-                self.problems[at, column] = self._message(at, column, cause) if len(self.problems) < MAX_LISTED else ""
+                self._count += 1
+                self.problems[at, column] = self._message(at, column, cause) if self._count <= MAX_LISTED else ""
 
     def _message(self, at: int, column: str, cause: str | Callable[[str], str]) -> str:
         text = cells.as_text(self.raw[column].iloc[at])
@@ -92,7 +95,7 @@ class Table:
 
     def messages(self) -> list[str]:
         listed = [message for _, message in sorted(self.problems.items()) if message][:MAX_LISTED]
-        more = len(self.problems) - len(listed)
+        more = sum(message is not None for message in self.problems.values()) - len(listed)
         return listed + [f"{self.source}: and {more:,} more bad cells."] * (more > 0)
 
     def checked(self) -> pd.DataFrame:
@@ -333,6 +336,7 @@ def _settle(table: Table, columns: list[_Column], conventions: Sequence[str], op
 
     for column in columns:
         readings = column.readings
+        _warn_of_half_conversion(table.source, column)
         readings[np.ix_(_two_ways(readings), ~possible)] = np.nan
         unsettled = _two_ways(readings)
         # Where commas part the cells, a bare 1.500 has a decimal point; a quoted "1,500" could still be either.
@@ -352,6 +356,20 @@ def _settle(table: Table, columns: list[_Column], conventions: Sequence[str], op
             also = f" The same goes for row{'s' * (len(rows) > 2)} {others}." if others else ""
             cause = f"is ambiguous: it can be {' or '.join(meanings)}. {advice}{also}"
             table.refuse(np.arange(len(column.codes)) == rows[0], column.name, cause)
+            table.problems |= {(int(at), column.name): None for at in rows[1:]}
+            readings[unsettled] = np.nan
+
+
+def _warn_of_half_conversion(source: str, column: _Column) -> None:
+    """Excel converts 02-03-2026 or 1.125 by its own locale, and leaves as text only the cells that do not fit."""
+    typed = np.array([isinstance(cell, str) for cell in column.distinct], dtype=bool)
+    valid = ~np.isnan(column.readings)
+    local = typed & valid.any(axis=1) & ~valid.all(axis=1)
+    if local.any() and not typed.all():
+        _log.warning(
+            f"{source}, column {column.name}: some cells, such as {column.distinct[local][0]!r}, are text and others "
+            "are not. If a spreadsheet converted the others, check them against their source."
+        )
 
 
 def _two_ways(readings: NDArray[np.float64]) -> NDArray[np.bool_]:
