@@ -1,1 +1,34 @@
-"""Scheduling the production of perishable, patient-specific medication."""
+"""Scheduling the production of perishable, patient-specific medication. See docs/api.md."""
+
+from pharmlib.basis import Weights, load_weights
+from pharmlib.errors import InputError
+from pharmlib.instance import Instance
+from pharmlib.instances import load_instance
+from pharmlib.learning import Training, train
+from pharmlib.policies import POLICIES, make_policy
+from pharmlib.reproduction import NotebookFailed, reproduce
+from pharmlib.results import Results, interval
+from pharmlib.simulation import simulate
+from pharmlib.state import Decision, InfeasibleAction, State
+from pharmlib.tables import ReadOptions
+
+__all__ = [
+    "POLICIES",
+    "Decision",
+    "InfeasibleAction",
+    "InputError",
+    "Instance",
+    "NotebookFailed",
+    "ReadOptions",
+    "Results",
+    "State",
+    "Training",
+    "Weights",
+    "interval",
+    "load_instance",
+    "load_weights",
+    "make_policy",
+    "reproduce",
+    "simulate",
+    "train",
+]

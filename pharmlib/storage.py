@@ -16,6 +16,8 @@ _PACKAGE = Path(__file__).resolve().parent
 IN_CHECKOUT = not (_PACKAGE / "data").is_dir()
 ROOT = _PACKAGE.parent if IN_CHECKOUT else _PACKAGE
 DATA = ROOT / "data"
+# `pharmlib reproduce` sets this, so a notebook run by hand never overwrites the committed figures.
+FIGURES_VARIABLE = "PHARMLIB_FIGURES"
 
 
 def check_writable(path: str | Path) -> None:
