@@ -1,5 +1,6 @@
 """The pharmacy's four tables, read and checked: medications, requests, history and open vials."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from pharmlib.cells import name_key
 from pharmlib.errors import InputError, suggestion
-from pharmlib.medications import GRID, MAX_AMOUNT, MAX_DECIMALS, clean_medications, off_grid
+from pharmlib.medications import GRID, MAX_AMOUNT, MAX_DAYS, MAX_DECIMALS, clean_medications, off_grid
 from pharmlib.storage import DATA
 from pharmlib.tables import Kind, ReadOptions, Source, Table, read_table
 
@@ -76,15 +77,19 @@ def read_history(source: Source, medications: pd.DataFrame, options: ReadOptions
     _check_dates(table, "ordered")
     history["cancelled"] = history["cancelled"].dt.normalize() if "cancelled" in history else pd.NaT
     table.refuse(history["cancelled"] < history["ordered"], "cancelled", "is before the request was ordered.")
+    typical = history["ordered"].median()
+    for column in ("ordered", "appointment"):
+        far = (history[column] - typical).dt.days.abs() > MAX_DAYS
+        table.refuse(far, column, f"is more than the limit of {MAX_DAYS:,} days from the middle of the history.")
     undated = (history["status"] == "cancelled") & history["cancelled"].isna()
     table.refuse(undated, "status", "needs a date in the column cancelled.")
     return table.checked()
 
 
 def read_open_vials(source: Source, medications: pd.DataFrame, options: ReadOptions | None = None) -> pd.DataFrame:
-    """Read open vials. `left_on` is the day of the plan that wrote the row, and empty for a row from elsewhere."""
+    """Read open vials. A plan that wrote a row gave it its day, `left_on`, and the requests `counted` in it."""
     required: dict[str, Kind] = {"medication": "text", "remaining": "number", "expires": "date"}
-    optional: dict[str, Kind] = {"left_on": "date", "format_version": "number"}
+    optional: dict[str, Kind] = {"left_on": "date", "counted": "text", "format_version": "number"}
     table = read_table(source, required, optional, options, name="open vials", any_sheet=True)
     vials = table.values
     if "format_version" in vials and (vials["format_version"] > OPEN_VIALS_VERSION).any():
@@ -93,12 +98,22 @@ def read_open_vials(source: Source, medications: pd.DataFrame, options: ReadOpti
             f"this pharmlib reads up to {OPEN_VIALS_VERSION}. Upgrade pharmlib."
         )
     _check_names(table, medications)
-    _check_amounts(table, "remaining", medications)
+    _check_amounts(table, "remaining", medications, zero=True)
     _check_dates(table, "expires")
     largest = vials["medication"].map(medications.groupby("medication")["vial_size"].max())
     table.refuse(vials["remaining"] > largest, "remaining", "is more than this medication's largest vial holds.")
     vials["left_on"] = vials["left_on"].dt.normalize() if "left_on" in vials else pd.NaT
-    return table.checked()[["medication", "remaining", "expires", "left_on"]]
+    vials["counted"] = [_ids(cell) for cell in vials.get("counted", [None] * len(vials))]
+    table.refuse(vials["counted"].isna(), "counted", 'is not a list of ids such as ["0417", "0418"].')
+    return table.checked().loc[vials["remaining"] > 0, ["medication", "remaining", "expires", "left_on", "counted"]]
+
+
+def _ids(cell: object) -> list[str] | None:
+    try:
+        ids = json.loads(cell) if isinstance(cell, str) else []
+    except (ValueError, RecursionError):
+        return None
+    return ids if isinstance(ids, list) and all(isinstance(each, str) for each in ids) else None
 
 
 def _check_requests(table: Table, medications: pd.DataFrame) -> None:
@@ -129,16 +144,19 @@ def _check_names(table: Table, medications: pd.DataFrame) -> None:
     known = {name_key(name): name for name in medications["medication"]}
     given = table.values["medication"]
     table.refuse(given.isna(), "medication", "is empty.")
-    spelt = given.map({name: known.get(name_key(name)) for name in given.dropna().unique()}).astype("str")
+    # A CSV file that pharmlib wrote has an apostrophe before a name that could pass for a formula.
+    spellings = {f"'{key}": name for key, name in known.items()} | known
+    spelt = given.map({name: spellings.get(name_key(name)) for name in given.dropna().unique()}).astype("str")
     unknown = cache(lambda text: f"is not in the medication table.{suggestion(name_key(text), known)}")
     table.refuse(spelt.isna(), "medication", unknown)
     table.values["medication"] = spelt
 
 
-def _check_amounts(table: Table, column: str, medications: pd.DataFrame) -> None:
+def _check_amounts(table: Table, column: str, medications: pd.DataFrame, zero: bool = False) -> None:
     amount = table.values[column]
     vial = table.values["medication"].map(medications.groupby("medication")["vial_size"].max()).astype(float)
     table.refuse(amount.isna(), column, lambda text: "is not a finite number." if text else "is empty.")
+    amount = amount.mask(zero & (amount == 0))
     table.refuse(amount <= 0, column, "is not above zero.")
     table.refuse(amount > MAX_AMOUNT, column, f"is above the limit of {MAX_AMOUNT:,}.")
     table.refuse(off_grid(amount) | (amount < 0.5 / GRID), column, f"has more than {MAX_DECIMALS} decimals.")

@@ -116,9 +116,9 @@ def test_impossible_history(saved):
 
 def test_open_vials_of_format_version_1_still_open():
     vials = read_open_vials(Path(__file__).parent / "fixtures" / "open_vials_v1.csv", MEDICATIONS)
-    assert vials.astype(str).to_numpy().tolist() == [
-        ["bortezomib", "1.125", "2026-03-06", "2026-02-27"],
-        ["rituximab", "35.0", "2026-03-02", "2026-02-27"],
+    assert vials.astype({"expires": str, "left_on": str}).to_numpy().tolist() == [
+        ["bortezomib", 1.125, "2026-03-06", "2026-02-27", ["0398", "0401"]],
+        ["rituximab", 35, "2026-03-02", "2026-02-27", []],
     ]
 
 

@@ -1,0 +1,73 @@
+"""Time `plan` and `replay` as whole commands, at a large pharmacy's size and at ten times that.
+
+Run: python benchmarks/pharmacy.py
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+
+from pharmlib.instances import load_instance
+from pharmlib.whatif import PANEL_POLICIES, Panel
+
+MONDAY = np.datetime64("2026-01-05")
+REPEATS = 3
+
+
+def made_up_orders(count: int, open_days: int) -> pd.DataFrame:
+    """Random orders for the medications of the thesis's Table 4, spread over this many working days."""
+    rng = np.random.default_rng(2022)
+    drawn = load_instance("zgt").table.sample(count, replace=True, weights="arrival_fraction", random_state=rng)
+    ordered = np.busday_offset(MONDAY, np.sort(rng.integers(open_days, size=count)))
+    appointment = np.busday_offset(ordered, rng.integers(4, size=count))
+    return pd.DataFrame(
+        {
+            "request": [f"{number:07d}" for number in range(count)],
+            "medication": drawn.index,
+            "dose": rng.uniform(drawn["min_dose"], drawn["max_dose"]).round(1),
+            "appointment": appointment,
+            "ordered": ordered,
+            "cancelled": np.where(rng.random(count) < 0.03, appointment, np.datetime64("NaT")),
+        }
+    )
+
+
+def command_seconds(*arguments: str | Path) -> float:
+    """The median time of a command, after one run that fills the cache of compiled code."""
+    times = []
+    for _ in range(1 + REPEATS):
+        began = perf_counter()
+        command = [sys.executable, "-m", "pharmlib", *map(str, arguments), "--medications", "zgt"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        times.append(perf_counter() - began)
+    return median(times[1:])
+
+
+def redraw_seconds() -> float:
+    """The slowest redraw of the what-if panel on the ZGT case, with all its policies, as the volume rises."""
+    panel, times = Panel(load_instance("zgt"), PANEL_POLICIES), []
+    for volume in (40, 100, panel.volume.max):
+        began = perf_counter()
+        panel.volume.value = volume
+        times.append(perf_counter() - began)
+    return max(times)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "orders.csv")
+        for name, size, open_days, options in [("plan", 300, 1, ["--date", str(MONDAY)]), ("replay", 25_000, 260, [])]:
+            for count in (size, 10 * size):
+                made_up_orders(count, open_days).to_csv(path, index=False)
+                print(f"{name:<6} {count:>7,} requests {command_seconds(name, path, *options):6.2f} s", flush=True)
+    print(f"what-if panel, slowest redraw {redraw_seconds():.2f} s")
+
+
+if __name__ == "__main__":
+    main()
