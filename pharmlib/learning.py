@@ -15,9 +15,9 @@ from pharmlib.basis import DEFAULT_BETA, Weights, feature_names, fill_features
 from pharmlib.errors import InputError, check_choice, check_number
 from pharmlib.instance import Instance
 from pharmlib.jit import compiled, inlined
-from pharmlib.patients import Patients, sample_patients
+from pharmlib.patients import TRAINING, Patients, random_stream, sample_patients
 from pharmlib.policies import SOLVERS, OneDayPolicy
-from pharmlib.simulation import DEFAULT_SEED, TRAINING, random_stream
+from pharmlib.simulation import DEFAULT_SEED
 from pharmlib.solver import Problem, empty_problem
 from pharmlib.state import State
 

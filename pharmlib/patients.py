@@ -21,6 +21,8 @@ from pharmlib.model import NEVER, REQUEST
 # A dose is low + step * k for a uniform k below count; or, with step 0, observed[low + k].
 _DEMAND = np.dtype([("rate", "f8"), ("eta", "f8"), ("low", "i8"), ("step", "i8"), ("count", "i8")], align=True)
 MAX_PATIENTS = 20_000_000
+# Testing, training and a policy's own scenarios draw from separate streams, even when given the same seed.
+TESTING, TRAINING, SCENARIOS = range(3)
 
 
 class Demand(NamedTuple):
@@ -194,6 +196,10 @@ def _sample(
                     request["id"] = total
                     total += 1
         first[day + 1] = total
+
+
+def random_stream(seed: int, purpose: int, index: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, index)))
 
 
 def sample_patients(instance: Instance, days: int, rng: np.random.Generator, only: int | None = None) -> Patients:

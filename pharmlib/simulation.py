@@ -11,15 +11,13 @@ from pharmlib.basis import Weights
 from pharmlib.errors import InputError, check_number
 from pharmlib.instance import Instance
 from pharmlib.jit import compiled
-from pharmlib.patients import Patients, demand_of, sample_patients
+from pharmlib.patients import TESTING, Patients, demand_of, random_stream, sample_patients
 from pharmlib.policies import OneDayPolicy, make_policy
 from pharmlib.results import Results
 from pharmlib.solver import Problem, empty_problem
 from pharmlib.state import Policy, State, refuse_infeasible
 
 DEFAULT_SEED = 2022
-# Testing, training and a policy's own scenarios draw from separate streams, even when given the same seed.
-TESTING, TRAINING, SCENARIOS = range(3)
 _DAYS_PER_CALL = 1000  # Ctrl-C is only noticed between calls to compiled code.
 
 
@@ -28,10 +26,6 @@ class Ledger(NamedTuple):
 
     by_day: np.ndarray
     by_medication: np.ndarray
-
-
-def random_stream(seed: int, purpose: int, index: int = 0) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, index)))
 
 
 def replication_patients(instance: Instance, days: int, seed: int = DEFAULT_SEED, replication: int = 0) -> Patients:
