@@ -26,8 +26,9 @@ def main() -> None:
     options = parser.parse_args()
 
     medications = pd.read_csv(Path(__file__).parents[1] / "data" / "table4_zgt.csv")
-    prescribed = medications.sample(options.rows, replace=True, weights="arrival_fraction", random_state=0)
-    record = made_up_record(prescribed["medication"].tolist(), medications, seed=1, physicians=options.physicians)
+    rng = np.random.default_rng(0)
+    prescribed = medications.sample(options.rows, replace=True, weights="arrival_fraction", random_state=rng)
+    record = made_up_record(prescribed["medication"].tolist(), medications, rng, physicians=options.physicians)
     warnings.simplefilter("ignore", DataWarning)
 
     start = time.perf_counter()

@@ -10,7 +10,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from pharmlib.appointments import PREDICTORS, made_up_record, with_lead_time
+from pharmlib.appointments import PREDICTORS, made_up_record, oddities, read_record, with_lead_time
 from pharmlib.errors import InputError
 from pharmlib.regression import DataWarning, fit_linear_probability, fit_logistic, predict_probability
 
@@ -225,10 +225,10 @@ def test_logistic_minimises_its_stated_loss_when_a_category_has_no_events():
     assert_allclose(np.log(predicted / (1 - predicted)), best[0] + np.append(best[1:], 0), atol=1e-4)
 
 
-def record(rows, **options):
+def record(rows, seed, **options):
     table = pd.read_csv(ROOT / "data" / "table4_zgt.csv")
     drawn = table["medication"].sample(rows, replace=True, weights=table["arrival_fraction"], random_state=0)
-    return made_up_record(drawn.tolist(), table, **options)
+    return made_up_record(drawn.tolist(), table, np.random.default_rng(seed), **options)
 
 
 def test_the_made_up_truth_is_additive_has_the_base_rate_and_is_shared_by_all_seeds():
@@ -237,6 +237,8 @@ def test_the_made_up_truth_is_additive_has_the_base_rate_and_is_shared_by_all_se
     assert not one["age"].equals(other["age"])
     both = pd.concat([one, other])
     assert both["true_risk"].mean() == pytest.approx(0.0033, rel=0.02)
+    common = both.groupby("medication")[["true_risk", "medication_risk"]].mean().loc[[1, 10, 54, 55]]
+    assert_allclose(common["true_risk"], common["medication_risk"], rtol=0.1)
     x = dummies(both, PREDICTORS)
     truth = pd.Series(np.linalg.lstsq(x, both["true_risk"])[0], index=x.columns)
     assert_allclose(x @ truth, both["true_risk"], atol=1e-12)
@@ -277,10 +279,34 @@ def test_lead_time_counts_calendar_days_and_keeps_odd_rows():
         with_lead_time(derived, "booked", "due")
 
 
+def test_a_readers_own_file(tmp_path):
+    path = tmp_path / "record.csv"
+    path.write_text(
+        "Annulé;Âge du patient;Arts;Geboekt;Afspraak\n"
+        "yes;-1;7;2020-03-01;2020-03-04\n"
+        "no;50,5;8;2020-03-05;2020-03-04\n"
+        "no;;7;2020-03-04;2020-03-04\n",
+        encoding="utf-8",
+    )
+    dates = {"booked": "Geboekt", "appointment": "Afspraak"}
+    table, names = read_record(path, "Annulé", "Âge du patient, Arts,lead_days", categorical="Arts", **dates)
+    assert names == ["Âge du patient", "Arts", "lead_days"]
+    assert table["Arts"].dtype == "category"
+    assert_allclose(table[["Âge du patient", "lead_days"]], [[-1, 3], [50.5, -1], [np.nan, 0]])
+    assert oddities(table) == [
+        "'Âge du patient' is negative in 1 of them, kept as given: row 2.",
+        "The booking is dated after its appointment in 1 of them, kept as given: row 3.",
+    ]
+    with pytest.raises(InputError, match="two date columns"):
+        read_record(path, "Annulé", ["lead_days"], booked="Geboekt")
+    with pytest.raises(InputError, match="Did you mean 'Arts'"):
+        read_record(path, "Annulé", ["Arts"], categorical=["Art"])
+
+
 @pytest.mark.skipif(not VITORIA.exists(), reason="the Vitória no-show data is not part of this repository")
 def test_vitoria():
-    table = pd.read_csv(VITORIA, parse_dates=["ScheduledDay", "AppointmentDay"])
-    table = with_lead_time(table, "ScheduledDay", "AppointmentDay")
+    predictors = "Age,Gender,Neighbourhood,lead_days,same_day"
+    table, _ = read_record(VITORIA, "No-show", predictors, booked="ScheduledDay", appointment="AppointmentDay")
     assert ((table["Age"] < 0).sum(), (table["lead_days"] < 0).sum()) == (1, 5)
     patient = fit_with_rare_categories(table, "No-show", ["Age", "Gender", "Neighbourhood"])
     booking = fit_linear_probability(table, "No-show", ["Age", "Gender", "lead_days", "same_day"])
