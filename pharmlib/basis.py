@@ -69,8 +69,8 @@ class Weights:
         names = feature_names(instance)
         if differing := sorted(set(names) ^ set(self.values)):
             raise InputError(
-                f"These {len(self.values)} weights do not fit instance {instance.name}, which has {len(names)} features "
-                f"({differing[0]} is in only one of them). Get weights for it from `pharmlib train`."
+                f"These {len(self.values)} weights do not fit instance {instance.name}, which has {len(names)} "
+                f"features ({differing[0]} is in only one of them). Get weights for it from `pharmlib train`."
             )
         return np.array([self.values[name] for name in names], dtype=float)
 

@@ -42,9 +42,8 @@ def _simulate(args: argparse.Namespace) -> None:
         print(json.dumps(results.to_dict()))
         return
     capacity = "no capacity limit" if instance.capacity is None else f"capacity {instance.capacity}"
-    print(
-        f"{instance.name}: {instance.arrival_rate:g} simulated requests a day, {capacity}, {instance.calendar} calendar."
-    )
+    volume = f"{instance.arrival_rate:g} simulated requests a day"
+    print(f"{instance.name}: {volume}, {capacity}, {instance.calendar} calendar.")
     print(f"Euros per {args.days} days; mean of {args.replications} run(s), ± the 95% interval if several.\n")
 
     def written(table: pd.DataFrame) -> pd.Series:

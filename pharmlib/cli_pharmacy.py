@@ -26,7 +26,6 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
-
     return ReadOptions(args.decimal, args.date_order, args.encoding, args.sheet)
 
 
@@ -95,7 +94,6 @@ def _show(result: Any, as_json: bool) -> None:
 
 
 def _plan(args: argparse.Namespace) -> None:
-
     own = {name: getattr(args, name) for name in ("date", "policy", "open_vials", "history", "weights")}
     result = plan(args.requests, **own, **_pharmacy(args))
     result.save(*args.out, open_vials=args.open_vials_out)
@@ -103,7 +101,6 @@ def _plan(args: argparse.Namespace) -> None:
 
 
 def _replay(args: argparse.Namespace) -> None:
-
     if args.save_instance is not None:
         if Path(args.save_instance).suffix.lower() != ".json":
             raise InputError(f"{args.save_instance}: the name must end in .json.")

@@ -82,7 +82,7 @@ def _probabilities(eta: ArrayLike) -> np.ndarray:
 def make_requests(
     medication: ArrayLike, dose: ArrayLike, tau: ArrayLike, eta: ArrayLike, due: Any = None, nights: Any = NEVER
 ) -> np.ndarray:
-    """`model.REQUEST` records, with ids 0, 1, ... `medication` is a position in `Instance.names`; `dose` is in units."""
+    """`model.REQUEST` records with ids 0, 1, ... `medication` is a position in `Instance.names`; `dose` in units."""
     dose, tau = np.asarray(dose, dtype=float), np.asarray(tau)
     due = tau if due is None else np.asarray(due)
     if not ((dose >= 1 / GRID) & (dose <= MAX_AMOUNT) & ~off_grid(dose)).all():
@@ -140,7 +140,8 @@ def demand_of(instance: Instance) -> Demand:
     if lacking or not table["arrival_fraction"].sum():
         raise InputError(
             f"{instance.name}: simulating and forecasting need the columns min_dose, max_dose and arrival_fraction, "
-            f"or an instance estimated from an order history. They are lacking for: {', '.join(lacking or instance.names)}."
+            "or an instance estimated from an order history. "
+            f"They are lacking for: {', '.join(lacking or instance.names)}."
         )
     medications["rate"] = instance.arrival_rate * table["arrival_fraction"] / math.fsum(table["arrival_fraction"])
     medications["eta"] = table["disposal_probability"]

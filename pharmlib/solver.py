@@ -101,7 +101,7 @@ def _solve_each(
     problem: Problem,
     surcharge: float,
     dropped: np.ndarray,
-    stage: int,
+    stage: np.int64,  # not a plain literal, for which numba would compile a version each
 ) -> int:
     """Stage 0 finds each medication's own optimum, 1 its optimum per number of doses, and 2 drops doses from it."""
     chosen = 0
