@@ -8,7 +8,7 @@ from multiprocessing import get_context
 
 import pandas as pd
 from regression import peak_gigabytes
-from solvers import timed, year
+from solvers import simulated, timed
 
 from pharmlib import load_instance, train
 
@@ -17,7 +17,7 @@ def simulating(policy: str, volume: int, copies: int) -> tuple[float, float]:
     zgt = load_instance("zgt", arrival_rate=83 * volume, capacity=130 * volume)
     table = zgt.medications
     tables = [table.assign(medication=table["medication"] + f"-{copy}") for copy in range(copies)]
-    return year(zgt.replace(medications=pd.concat(tables)), policy, repeats=3)[0], peak_gigabytes()
+    return simulated(zgt.replace(medications=pd.concat(tables)), policy, repeats=3), peak_gigabytes()
 
 
 def training() -> tuple[float, float]:

@@ -1,8 +1,9 @@
 """The compiled path against Pyomo and HiGHS on the same states, in one run and on one core.
 
-Run: python benchmarks/solvers.py
+Run: python benchmarks/solvers.py [DAYS]. HiGHS needs over ten minutes for the default of 365 ZGT days.
 """
 
+import sys
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pharmlib import Instance, load_instance, make_policy, train
+from pharmlib import Instance, State, load_instance, make_policy, train
 from pharmlib.simulation import replication_patients, run
+from pharmlib.state import Action
 
 PYOMO_ITERATIONS = 700
 
@@ -26,11 +28,26 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return float(np.median(seconds)), result
 
 
-def year(instance: Instance, policy: str, solver: str = "fast", repeats: int = 21) -> tuple[float, np.ndarray]:
-    """Seconds to draw a year's patients and run the policy on them, and its daily ledger."""
-    chosen = make_policy(policy, instance, solver=solver)
-    run(instance, chosen, replication_patients(instance, 2))  # compiles and imports
-    return timed(lambda: run(instance, chosen, replication_patients(instance, 365)).by_day, repeats)
+def simulated(instance: Instance, policy: str, repeats: int = 21, days: int = 365) -> float:
+    """Seconds to draw the patients and run the policy on them."""
+    chosen = make_policy(policy, instance)
+    run(instance, chosen, replication_patients(instance, 2))  # compiles
+    return timed(lambda: run(instance, chosen, replication_patients(instance, days)), repeats)[0]
+
+
+def through_pyomo(instance: Instance, days: int) -> list[float]:
+    """The seconds that Pyomo and HiGHS need for each state of the compiled myopic run. The optima must agree."""
+    fast, slow, seconds = make_policy("myopic", instance), make_policy("myopic", instance, solver="pyomo"), []
+
+    def both(state: State) -> Action:
+        took, action = timed(lambda: slow(state))
+        seconds.append(took)
+        costs = [state.costs(each) for each in (action, fast(state))]
+        np.testing.assert_allclose(*(each["thesis_cost"] + each["overtime"] for each in costs), atol=1e-3)
+        return fast(state)
+
+    run(instance, both, replication_patients(instance, days))
+    return seconds
 
 
 def with_all_features(instance: Instance) -> Instance:
@@ -43,7 +60,7 @@ def with_all_features(instance: Instance) -> Instance:
     return instance.replace(medications=pd.concat(sizes).assign(cap_days=7, cap_cost=10), early_share=0.25)
 
 
-def main() -> None:
+def main(days: int = 365) -> None:
     toy, zgt = load_instance("toy"), load_instance("zgt")
     for solver in ("fast", "pyomo"):
         train(toy, 2, solver=solver)
@@ -58,19 +75,16 @@ def main() -> None:
     )
     print(f"  ten million in {full:.1f} s: {full / 10:.2f} µs, {each / (full / 1e7):,.0f}x", flush=True)
 
-    (slow, by_pyomo), (fast, compiled) = year(zgt, "myopic", "pyomo", 1), year(zgt, "myopic")
-    print(f"myopic ZGT year: Pyomo {slow:.1f} s, compiled {1e3 * fast:.2f} ms, {slow / fast:,.0f}x")
-    print(f"  days on which the two spill the same: {np.isclose(by_pyomo[:, 0], compiled[:, 0]).sum()} of 365")
+    daily, fast = through_pyomo(zgt, days), simulated(zgt, "myopic", days=days)
+    print(f"myopic, {days} ZGT days: Pyomo {sum(daily):.1f} s, compiled {1e3 * fast:.2f} ms, {sum(daily) / fast:,.0f}x")
+    typical = np.median(daily)  # A few hard days make up much of HiGHS's time.
+    print(f"  had every day taken Pyomo its median of {typical:.3f} s: {days * typical / fast:,.0f}x")
 
-    plain, featured = year(zgt, "risk-aware")[0], year(with_all_features(zgt), "risk-aware")[0]
-    print(
-        f"risk-aware ZGT year: {1e3 * plain:.2f} ms; with sizes, caps and early requests {featured / plain:.1f}x that"
-    )
-    seconds = year(zgt, "anticipatory", repeats=3)[0]
-    print(
-        f"anticipatory ZGT year: {seconds:.2f} s, after {timed(lambda: make_policy('anticipatory', zgt))[0]:.2f} s to learn"
-    )
+    plain, featured = simulated(zgt, "risk-aware"), simulated(with_all_features(zgt), "risk-aware")
+    print(f"risk-aware ZGT year: {1e3 * plain:.2f} ms; with sizes, caps and early requests {featured / plain:.1f}x")
+    playing, learning = simulated(zgt, "anticipatory", repeats=3), timed(lambda: make_policy("anticipatory", zgt))[0]
+    print(f"anticipatory ZGT year: {playing:.2f} s, after {learning:.2f} s to learn")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -23,7 +23,7 @@ from pharmlib.state import State
 
 UPDATES = ("printed", "previous")
 EPSILON = 1e-6
-_DAYS_PER_CALL = 700  # Whole weeks, as patients are drawn from a Monday. Ctrl-C is noticed between calls.
+_REQUESTS_PER_CALL = 30_000  # Ctrl-C is noticed between calls to compiled code.
 
 
 class Learner(NamedTuple):
@@ -46,7 +46,7 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
     return total
 
 
-@compiled
+@inlined
 def rls_update(
     theta: np.ndarray, B: np.ndarray, phi: np.ndarray, observed: float, nu: float, gain: np.ndarray
 ) -> float:
@@ -68,7 +68,7 @@ def rls_update(
     return step
 
 
-@compiled
+@inlined
 def _observe(learner: Learner, catalogue: model.Catalogue, floor: model.Floor, day: np.void, k: int) -> None:
     """Iteration k, once its decision is on the floor: observe v-hat, end the day, and update the weights."""
     cost, doses = 0.0, 0
@@ -154,9 +154,10 @@ def train(
     rule, catalogue = rules.Rule(rules.LOOKAHEAD, theta, float(beta)), instance.catalogue
     rng, floor = random_stream(seed, TRAINING), model.empty_floor(0, instance.empty_stock())
     problem = empty_problem(floor)
+    chunk = 7 * max(1, int(_REQUESTS_PER_CALL / 7 / max(1, instance.arrival_rate)))  # Patients start on a Monday.
     with tqdm(total=iterations, disable=not progress, delay=2, leave=False, unit_scale=True) as bar:
-        for done in range(0, iterations, _DAYS_PER_CALL):
-            patients = sample_patients(instance, min(_DAYS_PER_CALL, iterations - done), rng)
+        for done in range(0, iterations, chunk):
+            patients = sample_patients(instance, min(chunk, iterations - done), rng)
             room = floor.waiting_start[-1] + len(patients.requests)
             if room >= len(floor.queue):
                 old, floor = floor, model.empty_floor(2 * room, floor.stock)
@@ -171,7 +172,7 @@ def train(
                     state.enter(OneDayPolicy(rule, solver)(state), floor)
                     _observe(learner, catalogue, floor, state.day, done + today + 1)
             if not np.isfinite(theta).all():
-                raise InputError(f"The weights diverged within {done + _DAYS_PER_CALL:,} iterations. Lower beta.")
+                raise InputError(f"The weights diverged within {done + chunk:,} iterations. Lower beta.")
             bar.update(len(patients.first) - 1)
 
     how = {"instance": instance.name, "calendar": instance.calendar, "iterations": int(iterations), "update": update}

@@ -151,7 +151,7 @@ def admit(requests: np.ndarray, queue: np.ndarray, count: int) -> int:
     return count
 
 
-@compiled
+@inlined
 def begin_day(floor: Floor, arrivals: np.ndarray) -> None:
     """From the post-decision state to the next state. `arrivals` are sorted by medication."""
     count = last = 0
@@ -164,7 +164,7 @@ def begin_day(floor: Floor, arrivals: np.ndarray) -> None:
         floor.start[j + 1] = count
 
 
-@compiled
+@inlined
 def end_day(catalogue: Catalogue, floor: Floor, day: np.void) -> None:
     """From the state and the decision to the post-decision state."""
     count = 0
@@ -177,7 +177,7 @@ def end_day(catalogue: Catalogue, floor: Floor, day: np.void) -> None:
             draw_stock(catalogue.medications[j], floor.stock[j], total, floor.opened[j], floor.cap[j], day["gap"])
 
 
-@compiled
+@inlined
 def choose_vials(catalogue: Catalogue, floor: Floor, day: np.void, losses: np.ndarray) -> None:
     """Complete a choice of doses with the cheapest vials and caps, given each medication's two `Shelf` losses."""
     for j in range(len(floor.stock)):

@@ -19,7 +19,7 @@ class Rule(NamedTuple):
     beta: float
 
 
-@compiled
+@inlined
 def pose(rule: Rule, catalogue: Catalogue, floor: Floor, day: np.void, problem: Problem) -> int:
     """Fill in each request's permission and price. Returns the capacity that the policy heeds."""
     for i in range(floor.start[-1]):
@@ -72,6 +72,6 @@ def _first_that_helps(catalogue: Catalogue, floor: Floor, day: np.void, problem:
     return -1
 
 
-@compiled
+@inlined
 def decide(rule: Rule, catalogue: Catalogue, floor: Floor, day: np.void, problem: Problem) -> None:
     solve(catalogue, floor, day, problem, pose(rule, catalogue, floor, day, problem))

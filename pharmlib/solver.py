@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pharmlib.jit import allocating, compiled, inlined
+from pharmlib.jit import allocating, inlined
 from pharmlib.model import OPTIONAL, REQUIRED, Catalogue, Floor, choose_vials
 from pharmlib.subsets import BEST, ITEM, best_subset
 from pharmlib.vials import Shelf, shelf_of
@@ -93,7 +93,7 @@ def share_capacity(best: np.ndarray, start: np.ndarray, extras: np.ndarray, exce
     return answer
 
 
-@compiled
+@inlined
 def _solve_each(
     catalogue: Catalogue,
     floor: Floor,
@@ -141,7 +141,7 @@ def _respect_capacity(catalogue: Catalogue, floor: Floor, day: np.void, problem:
     _solve_each(catalogue, floor, day, problem, 0.0, dropped, np.int64(2))
 
 
-@compiled
+@inlined
 def solve(catalogue: Catalogue, floor: Floor, day: np.void, problem: Problem, capacity: int) -> None:
     """Put an optimal decision on the floor."""
     room = capacity
