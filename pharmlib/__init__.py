@@ -2,9 +2,11 @@
 
 from pharmlib.basis import Weights, load_weights
 from pharmlib.errors import InputError
+from pharmlib.history import Replay, estimate_instance, replay
 from pharmlib.instance import Instance
 from pharmlib.instances import load_instance
 from pharmlib.learning import Training, train
+from pharmlib.planning import Plan, plan
 from pharmlib.policies import POLICIES, make_policy
 from pharmlib.reproduction import NotebookFailed, reproduce
 from pharmlib.results import Results, interval
@@ -19,15 +21,20 @@ __all__ = [
     "InputError",
     "Instance",
     "NotebookFailed",
+    "Plan",
     "ReadOptions",
+    "Replay",
     "Results",
     "State",
     "Training",
     "Weights",
+    "estimate_instance",
     "interval",
     "load_instance",
     "load_weights",
     "make_policy",
+    "plan",
+    "replay",
     "reproduce",
     "simulate",
     "train",

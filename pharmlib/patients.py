@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from pharmlib.errors import InputError
 from pharmlib.instance import Instance
-from pharmlib.jit import allocating, inlined
+from pharmlib.jit import allocating, ctrl_c_deferred, inlined
 from pharmlib.medications import GRID, MAX_AMOUNT, off_grid, to_grid
 from pharmlib.model import NEVER, REQUEST
 
@@ -212,7 +212,8 @@ def sample_patients(instance: Instance, days: int, rng: np.random.Generator, onl
     if expected > MAX_PATIENTS:
         raise InputError(f"One run is limited to {MAX_PATIENTS:,} requests. Use fewer days and more replications.")
     requests, first = np.empty(int(expected + 12 * math.sqrt(expected) + 100), REQUEST), np.zeros(days + 1, np.int64)
-    _sample(demand, shelf_life, rng, requests, first)
+    with ctrl_c_deferred():
+        _sample(demand, shelf_life, rng, requests, first)
     return Patients(requests[: first[-1]], first)
 
 

@@ -1,0 +1,55 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from pharmlib import Instance, load_instance
+from pharmlib.cli import main
+
+
+@pytest.fixture(scope="session")
+def toy():
+    return load_instance("toy")
+
+
+@pytest.fixture(scope="session")
+def zgt():
+    return load_instance("zgt")
+
+
+@pytest.fixture(scope="session")
+def featured(toy):
+    """The toy instance with a second vial size, caps and early requests."""
+    table = toy.medications
+    halves = table.assign(vial_size=table["vial_size"] / 2, price_per_unit=table["price_per_unit"] * 1.02)
+    return toy.replace(medications=pd.concat([table, halves]).assign(cap_days=3, cap_cost=10), early_share=0.3)
+
+
+@pytest.fixture
+def one_drug():
+    """An instance with medication "a": vials of 100 at €2 a unit, unless changed."""
+
+    def build(**columns):
+        row = {"medication": "a", "vial_size": 100, "price_per_unit": 2, "shelf_life_days": 2, **columns}
+        return Instance(pd.DataFrame(row, index=None if any(isinstance(v, list) for v in row.values()) else [0]))
+
+    return build
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line. Returns its exit status, standard output and standard error."""
+
+    def run(*arguments):
+        status = main([str(each) for each in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def clinic():
+    folder = Path(__file__).parents[2] / "shared" / "clinic"
+    if not folder.is_dir():
+        pytest.skip("The trial clinic's files are not part of the project, and ../shared/clinic is absent.")
+    return folder

@@ -1,0 +1,104 @@
+"""The model once more, slowly and in plain Python, for the tests to compare with. It shares no code with pharmlib."""
+
+from fractions import Fraction
+from functools import cache
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from pharmlib import Instance, State
+
+
+def exact(number):
+    return Fraction(str(number))
+
+
+@cache
+def mixes(sizes, need):
+    """(amount, cost) of each mix of (size, price per unit) vials that covers `need` with no vial to spare."""
+    if need <= 0:
+        return {(0, 0.0)}
+    return {
+        (amount + size, round(cost + float(size) * price, 9))
+        for size, price in sizes
+        for amount, cost in mixes(sizes, need - size)
+    }
+
+
+def supply_cost(rows, total, vials=(), gap=1):
+    """Spillage plus caps of the best way to supply `total`, given (remaining, days left) open vials."""
+    price, first, expired = min(row["price_per_unit"] for row in rows), rows[0], 0
+    for remaining, days_left in sorted(vials, key=lambda vial: vial[1]):
+        used = min(total, remaining)
+        total, expired = total - used, expired + (remaining - used) * (days_left < gap)
+    options = []
+    for amount, cost in mixes(tuple((exact(row["vial_size"]), row["price_per_unit"]) for row in rows), total):
+        options.append(cost - price * total)
+        if first["cap_days"] >= gap and amount > total:
+            options.append(cost - price * amount + first["cap_cost"])
+    return min(options) + price * expired
+
+
+class Day:
+    """A state, with the objective of any action."""
+
+    def __init__(self, state):
+        instance, self.state = state.instance, state
+        self.rows = {name: rows.to_dict("records") for name, rows in instance.medications.groupby("medication")}
+        self.requests = [
+            (instance.names[j], exact(dose), int(tau), int(due), eta)
+            for j, dose, tau, due, eta in zip(
+                state.medication, state.dose, state.tau, state.queue["due"], state.eta, strict=True
+            )
+        ]
+        self.vials = {
+            name: [(Fraction(int(left), 10_000), days) for left, days in row.tolist() if left]
+            for name, row in zip(instance.names, state.stock, strict=True)
+        }
+        self.supply = cache(
+            lambda name, total: supply_cost(self.rows[name], total, self.vials[name], int(state.day["gap"]))
+        )
+
+    def actions(self):
+        def choices(name, _dose, tau, due, _eta):
+            early = tau <= min(self.rows[name][0]["shelf_life_days"], self.state.instance.horizon)
+            return [True] if due == 0 else [False, True] if early else [False]
+
+        return product(*(choices(*request) for request in self.requests))
+
+    def objective(self, make, policy="myopic", weights=None, beta=0.0):
+        instance, weekday = self.state.instance, self.state.day["weekday"]
+        totals = dict.fromkeys(self.rows, 0)
+        cost = instance.penalty * max(0, sum(make) - (instance.capacity if weekday < 5 else 0))
+        for made, (name, dose, tau, due, eta) in zip(make, self.requests, strict=True):
+            value = float(dose) * min(row["price_per_unit"] for row in self.rows[name])
+            if made:
+                totals[name] += dose
+                cost += value * (1 - (1 - eta) ** due) if policy == "risk-aware" else value * eta
+            elif weights:
+                own = weights[f"requests_{name}"] + weights[f"dose_{name}"] * float(dose)
+                cost += beta * (own + weights.get(f"deadline_{tau - 1}", 0))
+        return cost + sum(self.supply(name, total) for name, total in totals.items())
+
+
+def random_state(seed, features=False):
+    """A small made-up day with decimal doses and tight capacity; with `features`, sizes, caps and early requests."""
+    rng, rows, vials = np.random.default_rng(seed), [], []
+    names = list("abc"[: rng.integers(1, 4)])
+    for name in names:
+        shared = {"medication": name, "shelf_life_days": rng.choice([0, 2, 4, 7])}
+        shared["disposal_probability"] = rng.choice([0, 0.01, 0.1])
+        sizes = rng.choice([3.5, 5, 10, 12.5, 20], rng.integers(1, 4) if features else 1, replace=False)
+        if features:
+            shared |= {"cap_days": rng.choice([0, 1, 3, 7]), "cap_cost": rng.choice([0, 5, 20])}
+            vials += [(name, rng.integers(1, 35) / 10, rng.integers(4)) for _ in range(rng.integers(3))]
+        price = rng.uniform(1, 10)
+        rows += [{**shared, "vial_size": s, "price_per_unit": round(price * rng.uniform(1, 1.3), 2)} for s in sizes]
+    instance = Instance(pd.DataFrame(rows), capacity=int(rng.integers(7)), penalty=float(rng.choice([2, 15, 1000])))
+    requests = [(rng.choice(names), rng.integers(1, 200) / 10, rng.integers(6)) for _ in range(rng.integers(10))]
+    state = State.of(instance, requests, int(rng.integers(6)), vials)
+    if features:
+        life = instance.table["shelf_life_days"].to_numpy()[state.medication]
+        state.queue["due"] -= (rng.random(len(requests)) < 0.3) & (state.tau > 0) & (life > 0)
+    return state
