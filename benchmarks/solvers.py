@@ -43,7 +43,7 @@ def through_pyomo(instance: Instance, days: int) -> list[float]:
         took, action = timed(lambda: slow(state))
         seconds.append(took)
         costs = [state.costs(each) for each in (action, fast(state))]
-        np.testing.assert_allclose(*(each["thesis_cost"] + each["overtime"] for each in costs), atol=1e-3)
+        assert np.ptp([each["thesis_cost"] + each["overtime"] for each in costs]) < 1e-3
         return fast(state)
 
     run(instance, both, replication_patients(instance, days))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from IPython.display import Markdown, display
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from pharmlib.results import Results
 from pharmlib.storage import FIGURES_VARIABLE, replacing
@@ -33,6 +33,7 @@ POLICY_COLOURS = {
 PART_COLOURS = {
     "spillage": "#332288",
     "disposal": "#BBBBBB",
+    "discarded": "#BBBBBB",
     "early_loss": "#DDCC77",
     "overtime": "#882255",
     "caps": "#44AA99",
@@ -53,23 +54,23 @@ def colour(policy: str) -> str:
     return POLICY_COLOURS.get(policy.split()[0], "#000000")
 
 
-def euros(amount: float, _position: Any = None) -> str:
+def euros(amount: float, millions: bool = True) -> str:
     """An amount as a person would write it: €12.50, €1,234 or €1.23M."""
     size, sign = abs(amount), "−" if amount <= -0.005 else ""
-    if size >= 999_999.5:
+    if millions and size >= 999_999.5:
         return f"{sign}€{size / 1e6:,.2f}M"
     return f"{sign}€{size:,.0f}" if size >= 100 or round(size, 2) % 1 == 0 else f"{sign}€{size:.2f}"
 
 
 def euro_axis(axis: Axis) -> None:
-    axis.set_major_formatter(FuncFormatter(euros))
+    axis.set_major_formatter(lambda amount, _: euros(amount))
 
 
 def with_interval(row: pd.Series, percent: bool = False) -> str:
     """A row of `Results.summary` or `Results.saving` as "mean (low to high)"."""
     if percent:
         return "{percent:.1f}% ({percent_low:.1f} to {percent_high:.1f})".format(**row)
-    return f"{euros(row['mean'])} ({euros(row['low'])} to {euros(row['high'])})"
+    return "{} ({} to {})".format(*(euros(row[each], millions=False) for each in ("mean", "low", "high")))
 
 
 class _Text(Markdown):
@@ -80,6 +81,17 @@ class _Text(Markdown):
 def say(text: str) -> None:
     """Show a computed conclusion as Markdown."""
     display(_Text(text.strip()))
+
+
+def say_table(table: pd.DataFrame) -> None:
+    """Show a table of text as Markdown, which wraps long cells. The index is the first column."""
+    table = table.reset_index()
+    rows = [table.columns, [":--"] * table.shape[1], *table.to_numpy()]
+    say(
+        "\n".join(
+            "| " + " | ".join(escape(str(cell), False).replace("|", "\\|") for cell in row) + " |" for row in rows
+        )
+    )
 
 
 def show(figure: Figure, name: str, data: pd.DataFrame) -> None:
@@ -106,7 +118,8 @@ def cost_curves(results: Results, policies: Sequence[str], name: str, title: str
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), width_ratios=(3, 2))
     for at, policy in enumerate(policies):
         twin = colour(policy) in map(colour, policies[:at])
-        left.plot(curves[policy], color=colour(policy), linestyle="--" if twin else "-", label=policy)
+        # The first line is the widest, so that it shows behind one that nearly equals it.
+        left.plot(curves[policy], "--" if twin else "-", color=colour(policy), lw=1.5 if at else 4, label=policy)
     left.set(title="One run", xlabel="Day", ylabel="Spillage + disposal so far")
     left.legend()
     euro_axis(left.yaxis)
@@ -122,7 +135,7 @@ def interval_bars(axes: Axes, table: pd.DataFrame, colours: Sequence[str] | str 
     colours = colours or [colour(policy) for policy in table.index]
     bars = axes.barh(table.index, table["mean"], xerr=errors, color=colours, height=0.6, error_kw={"capsize": 3})
     axes.bar_label(bars, [euros(mean) for mean in table["mean"]], padding=4)
-    axes.margins(x=0.35)
+    axes.margins(x=0.45)
     axes.yaxis.set_inverted(True)
     axes.yaxis.grid(False)
     axes.locator_params("x", nbins=3)
@@ -134,7 +147,8 @@ def spillage_boxes(results: Results, policies: Sequence[str], name: str, title: 
     days = results.by_day.query("replication == 0").pivot(index="day", columns="policy", values="spillage")
     days = days[list(policies)]
     figure, axes = plt.subplots()
-    sns.boxplot(days, palette=[colour(policy) for policy in policies], saturation=1, width=0.5, ax=axes)
+    median = {"color": "white", "linewidth": 2}
+    sns.boxplot(days, palette=list(map(colour, policies)), saturation=1, width=0.5, medianprops=median, ax=axes)
     axes.set(title=title, xlabel="", ylabel="Spillage per day, weekends included")
     euro_axis(axes.yaxis)
     show(figure, name, days.round(2))

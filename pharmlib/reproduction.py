@@ -15,12 +15,13 @@ from typing import Any
 from pharmlib.errors import InputError, check_choice, check_number
 from pharmlib.instance import CALENDARS
 from pharmlib.learning import UPDATES
-from pharmlib.policies import SOLVERS
+from pharmlib.policies import POLICIES
+from pharmlib.simulation import in_parallel
 from pharmlib.storage import FIGURES_VARIABLE, IN_CHECKOUT, ROOT, replacing
 
 NOTEBOOKS = ROOT / "notebooks"
 _KERNEL = "pharmlib"
-_CHOICES = {"calendar": CALENDARS, "update": UPDATES, "solver": SOLVERS}
+_CHOICES = {"calendar": CALENDARS, "update": UPDATES, "policy": POLICIES}
 # A number is a count or an amount, at least 0, unless its name ends in one of these.
 _RANGES = {
     "years": (2, 10**5),
@@ -49,6 +50,8 @@ def _check_parameter(name: str, value: Any, default: Any) -> Any:
                 value = [part.strip() for part in value.strip("[]").split(",")]
     if name in _CHOICES:
         check_choice(name, value, _CHOICES[name])
+    elif name in ("workers", "capacity") and value is not None:
+        check_number(name, value, int(name == "workers"), whole=True)
     elif isinstance(default, bool):
         if not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}.")
@@ -75,7 +78,7 @@ def _own_kernel(figures: Path) -> Iterator[None]:
     """Register this very Python as a kernel, whatever "python3" means on this machine."""
     usual = os.environ.get("JUPYTER_PATH")
     with tempfile.TemporaryDirectory() as folder:
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
         environment = {FIGURES_VARIABLE: str(figures)}
         spec = Path(folder, "kernels", _KERNEL, "kernel.json")
         spec.parent.mkdir(parents=True)
@@ -88,12 +91,14 @@ def _own_kernel(figures: Path) -> Iterator[None]:
             os.environ.update({"JUPYTER_PATH": usual} if usual else {})
 
 
-def _execute(source: Path, target: Path, parameters: dict[str, Any]) -> None:
+def _execute(source: Path, target: Path, cwd: Path, parameters: dict[str, Any]) -> None:
     import nbformat
     import papermill
 
     try:
-        notebook = papermill.execute_notebook(source, None, parameters, kernel_name=_KERNEL, progress_bar=False)
+        notebook = papermill.execute_notebook(
+            source, None, parameters, kernel_name=_KERNEL, cwd=cwd, progress_bar=False
+        )
     except papermill.PapermillExecutionError as error:
         cause = re.sub(r"\x1b\[[0-9;]*m", "", error.evalue)
         message = f"{source.name} failed in cell [{error.exec_count}]:\n\n{error.source}\n\n{error.ename}: {cause}"
@@ -104,8 +109,21 @@ def _execute(source: Path, target: Path, parameters: dict[str, Any]) -> None:
     notebook.metadata = nbformat.read(source, 4).metadata
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        for output in cell.get("outputs", ()):
+            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     with replacing(target) as scratch:
         nbformat.write(notebook, scratch)
+
+
+def _reproduce_one(source: Path, folder: Path, cwd: Path, parameters: dict[str, Any], progress: bool) -> None:
+    began = perf_counter()
+    with tempfile.TemporaryDirectory() as drawn, _own_kernel(Path(drawn)):
+        _execute(source, folder / "notebooks" / source.name, cwd, parameters)
+        for figure in Path(drawn).iterdir():
+            with replacing(folder / "figures" / figure.name) as scratch:
+                scratch.write_bytes(figure.read_bytes())
+    if progress:
+        print(f"{source.name}: {perf_counter() - began:.0f} s", file=sys.stderr)
 
 
 def reproduce(
@@ -150,13 +168,8 @@ def reproduce(
             (folder / part).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}).") from error
-    for source in sources:
-        began = perf_counter()
-        with tempfile.TemporaryDirectory() as drawn, _own_kernel(Path(drawn)):
-            _execute(source, folder / "notebooks" / source.name, values[source])
-            for figure in Path(drawn).iterdir():
-                with replacing(folder / "figures" / figure.name) as scratch:
-                    scratch.write_bytes(figure.read_bytes())
-        if progress:
-            print(f"{source.name}: {perf_counter() - began:.0f} s", file=sys.stderr)
+    # Two at a time: while one notebook imports, trains or draws on one core, the other keeps the rest busy.
+    in_parallel(
+        _reproduce_one, [(source, folder, Path.cwd(), values[source], progress) for source in sources], workers=2
+    )
     return folder

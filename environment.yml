@@ -1,0 +1,29 @@
+name: pharmlib
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - highspy>=1.11
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - ipython>=8.20
+  - jinja2>=3.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - matplotlib>=3.10
+  - nbformat>=5.10
+  - nbval>=0.11
+  - numba>=0.61
+  - numpy>=2.1
+  - openpyxl>=3.1
+  - pandas>=3.0
+  - papermill>=2.6
+  - platformdirs>=4
+  - pyomo>=6.9.3
+  - scipy>=1.14
+  - seaborn>=0.13
+  - statsmodels>=0.14
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - --editable .
