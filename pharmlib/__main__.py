@@ -1,6 +1,19 @@
-"""`python -m pharmlib` is the `pharmlib` command."""
+"""The command line as a process of its own."""
+
+import gc
+import sys
 
 from pharmlib.cli import main
 
+
+def run() -> None:
+    # Searching numba's many long-lived objects for garbage, also on the way out, would be a third of a plan's time.
+    gc.freeze()
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
 if __name__ == "__main__":
-    raise SystemExit(main())
+    run()
