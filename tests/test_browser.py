@@ -48,7 +48,7 @@ def test_an_analyst_changes_a_parameter_runs_all_and_moves_a_slider(lab):
         page.keyboard.press("Shift+End")
         page.keyboard.insert_text('policy = "myopic"')
         page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click()
         expect(page.get_by_text("Production plan for Mon 2 Mar 2026 (myopic)")).to_be_visible()
 
         chart = page.locator("img.widget-image")
