@@ -10,7 +10,7 @@ from scipy.special import pdtrc
 
 from pharmlib import model
 from pharmlib.instance import Instance
-from pharmlib.outlook import FEATURES, LOOK, STOCK, WEEKDAY, Outlook, calendar_of, empty_sandbox, experience
+from pharmlib.outlook import FEATURES, LOOK, STOCK, WEEKDAY, Outlook, calendar_of, eliminate, empty_sandbox, experience
 from pharmlib.patients import SCENARIOS, demand_of, random_stream, sample_patients
 from pharmlib.rollout import DEPTH, Forecast, anticipate
 from pharmlib.solver import empty_problem
@@ -33,8 +33,9 @@ def _learn(instance: Instance, j: int, calendar: np.ndarray, weeks: int) -> tupl
         stake = experience(outlook, empty_sandbox(patients.longest_queue()), patients, instance.week, _DISCOUNT, A, b)
         ridge = np.diag(A).clip(0) * 10 / weeks + 1e-6
         ridge[WEEKDAY:] = 1e-6
-        # Rounding keeps the linear algebra's last bits, which vary by processor, out of the decisions.
-        theta = np.linalg.solve(A + np.diag(ridge), b).round(4)
+        theta = b.copy()
+        eliminate(A + np.diag(ridge), theta)
+        theta = theta.round(4)  # A weight that is only noise around 0 must not break a tie.
         theta[STOCK:WEEKDAY] = theta[STOCK:WEEKDAY].clip(0, 1)
     return theta, stake
 

@@ -258,3 +258,23 @@ def experience(
                     A[f, g] += feature * (before[g] - discount * after[g])
         before, after, cost = after, before, 0.0
     return spent / max(1, busy_days)
+
+
+@compiled
+def eliminate(A: np.ndarray, b: np.ndarray) -> None:
+    """Turn b into the solution of A theta = b. LAPACK's last bits vary by processor, and decisions would follow."""
+    for f in range(len(b)):
+        pivot = f
+        for row in range(f, len(b)):
+            pivot = row if abs(A[row, f]) > abs(A[pivot, f]) else pivot
+        b[f], b[pivot] = b[pivot], b[f]
+        for g in range(len(b)):
+            A[f, g], A[pivot, g] = A[pivot, g], A[f, g]
+        for row in range(len(b)):
+            if row != f and A[row, f]:
+                factor = A[row, f] / A[f, f]
+                b[row] -= factor * b[f]
+                for g in range(f, len(b)):
+                    A[row, g] -= factor * A[f, g]
+    for f in range(len(b)):
+        b[f] /= A[f, f]

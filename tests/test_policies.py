@@ -5,6 +5,7 @@ from oracle import Day, random_state
 
 from pharmlib import POLICIES, State, make_policy, simulate
 from pharmlib.model import NEVER
+from pharmlib.outlook import eliminate
 from pharmlib.patients import Patients
 from pharmlib.simulation import replication_patients, run
 
@@ -79,3 +80,11 @@ def test_anticipatory_makes_only_what_is_allowed_on_odd_instances(featured, chan
 def test_anticipatory_is_a_function_of_the_state(toy):
     first, second = (simulate(toy, "anticipatory", days=60).by_day for _ in range(2))
     pd.testing.assert_frame_equal(first, second)
+
+
+def test_elimination_agrees_with_lapack():
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(20, 20)) * (1 - np.eye(20)), rng.normal(size=20)
+    expected = np.linalg.solve(A, b)
+    eliminate(A, b)
+    np.testing.assert_allclose(b, expected)
