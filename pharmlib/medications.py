@@ -14,7 +14,6 @@ MAX_DAYS = 3650
 # ZGT's own list is unpublished; this price per unit gives the thesis's list on the toy instance.
 EXPENSIVE_PRICE = 3.0
 
-SIMULATION_COLUMNS = ["min_dose", "max_dose", "arrival_fraction"]
 _RANGES = {
     "vial_size": (1 / GRID, MAX_AMOUNT),
     "price_per_unit": (0, 10**9),
