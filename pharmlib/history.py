@@ -16,7 +16,7 @@ from pharmlib.instance import Instance
 from pharmlib.model import LEDGER, NEVER
 from pharmlib.patients import Patients
 from pharmlib.pharmacy import CURRENT_PRACTICE, Day, Pharmacy, days_of
-from pharmlib.policies import make_policy
+from pharmlib.policies import labelled, make_policy
 from pharmlib.simulation import run
 from pharmlib.state import Action, Policy, State
 from pharmlib.tables import ReadOptions, Source
@@ -74,12 +74,7 @@ def replay(
 
     `policies` holds names, or maps labels to names and callables. `open_days` counts from 0 for Monday.
     """
-    if not isinstance(policies, Mapping):
-        policies = {
-            name.strip(): name.strip() for name in (policies.split(",") if isinstance(policies, str) else policies)
-        }
-    if not policies:
-        raise InputError("Name at least one policy.")
+    policies = labelled(policies)
     pharmacy = Pharmacy.of(medications, capacity, open_days, holidays, options)
     instance = pharmacy.instance
     given = read_history(history, instance.medications, options)

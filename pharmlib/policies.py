@@ -1,5 +1,6 @@
 """Policies by name. A policy is any callable that takes a `State` and returns an action."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from pharmlib import rules
 from pharmlib.basis import DEFAULT_BETA, Weights, load_weights
-from pharmlib.errors import check_choice, check_number
+from pharmlib.errors import InputError, check_choice, check_number
 from pharmlib.instance import Instance
 from pharmlib.model import Floor
 from pharmlib.solver import Problem, empty_problem, solve
@@ -47,6 +48,16 @@ class OneDayPolicy:
             return state.enter(mip.solve_model(mip.build_model(state, problem, capacity)), floor)
         solve(state.instance.catalogue, floor, state.day, problem, capacity)
         return Decision(floor.make[:-1], floor.opened, floor.cap)
+
+
+def labelled(policies: str | Sequence[str] | Mapping[str, str | Policy]) -> Mapping[str, str | Policy]:
+    """Policies by label. Names, in a list or with commas between, are their own labels."""
+    if not isinstance(policies, Mapping):
+        names = policies.split(",") if isinstance(policies, str) else policies
+        policies = {str(name).strip(): str(name).strip() for name in names}
+    if not policies:
+        raise InputError("Name at least one policy.")
+    return policies
 
 
 def make_policy(

@@ -8,11 +8,11 @@ import numpy as np
 
 from pharmlib import model, rules
 from pharmlib.basis import Weights
-from pharmlib.errors import InputError, check_number
+from pharmlib.errors import check_number
 from pharmlib.instance import Instance
 from pharmlib.jit import compiled
 from pharmlib.patients import TESTING, Patients, demand_of, random_stream, sample_patients
-from pharmlib.policies import OneDayPolicy, make_policy
+from pharmlib.policies import OneDayPolicy, labelled, make_policy
 from pharmlib.results import Results
 from pharmlib.solver import Problem, empty_problem
 from pharmlib.state import Policy, State, refuse_infeasible
@@ -126,11 +126,7 @@ def simulate(
     check_number("days", days, 1, 10**6, whole=True)
     check_number("replications", replications, 1, 10**6, whole=True)
     check_number("seed", seed, whole=True)
-    if not isinstance(policies, Mapping):
-        names = policies.split(",") if isinstance(policies, str) else policies
-        policies = {str(name).strip(): str(name).strip() for name in names}
-    if not policies:
-        raise InputError("Name at least one policy.")
+    policies = labelled(policies)
     check_number("days x replications x policies", days * replications * len(policies), 1, 20_000_000)
     demand_of(instance)
     callables = [
