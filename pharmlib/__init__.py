@@ -1,12 +1,12 @@
 """Scheduling the production of perishable, patient-specific medication. docs/api.md describes these names."""
 
-from pharmlib import moved
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from pharmlib import moved as moved
 from pharmlib.basics.errors import InputError, SolverFailed, check_choice, check_number
 from pharmlib.basics.storage import DATA
-from pharmlib.commands.notebook_run import NotebookFailed
-from pharmlib.commands.reproduction import reproduce
-from pharmlib.experiments.batch_training import record_days, train_in_batches
-from pharmlib.experiments.clinic_search import clinic_day_plans
 from pharmlib.experiments.parallel import in_parallel
 from pharmlib.experiments.results import Results, interval
 from pharmlib.experiments.simulation import simulate
@@ -27,14 +27,30 @@ from pharmlib.model.sampling import (
     training_patients,
 )
 from pharmlib.model.state import Decision, State
-from pharmlib.pharmacy import Plan, Replay, Settings, estimate_instance, plan, replay
 from pharmlib.policies.named import POLICIES, make_policy
 from pharmlib.policies.value_function import Weights, feature_names, features, load_weights
 from pharmlib.solvers.decision import best_decision
-from pharmlib.solvers.exact import ExactModel
-from pharmlib.solvers.hindsight import hindsight_bound
-from pharmlib.tables import ReadOptions
 
+if TYPE_CHECKING:
+    from pharmlib.commands.notebook_run import NotebookFailed
+    from pharmlib.commands.reproduction import reproduce
+    from pharmlib.experiments.batch_training import record_days, train_in_batches
+    from pharmlib.experiments.clinic_search import clinic_day_plans
+    from pharmlib.pharmacy import Plan, Replay, Settings, estimate_instance, plan, replay
+    from pharmlib.solvers.exact import ExactModel
+    from pharmlib.solvers.hindsight import hindsight_bound
+    from pharmlib.tables import ReadOptions
+
+# The thesis needs none of these, so each module is imported only when one of its names is first used.
+_ON_FIRST_USE = {
+    "commands.reproduction": ["NotebookFailed", "reproduce"],
+    "experiments.batch_training": ["record_days", "train_in_batches"],
+    "experiments.clinic_search": ["clinic_day_plans"],
+    "pharmacy": ["Plan", "Replay", "Settings", "estimate_instance", "plan", "replay"],
+    "solvers.exact": ["ExactModel"],
+    "solvers.hindsight": ["hindsight_bound"],
+    "tables": ["ReadOptions"],
+}
 __all__ = [
     "DATA",
     "LEDGER",
@@ -89,4 +105,20 @@ __all__ = [
     "train_in_batches",
     "training_patients",
 ]
-__getattr__ = moved.released_module
+
+
+def _import_on_first_use(name: str) -> Any:
+    for module, names in _ON_FIRST_USE.items():
+        if name in names:
+            return getattr(import_module(f"pharmlib.{module}"), name)
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"pharmlib.{name}"):
+        return import_module(f"pharmlib.{name}")
+    raise AttributeError(f"module 'pharmlib' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # If mypy saw this, it would accept any misspelt name.
+    __getattr__ = _import_on_first_use

@@ -15,7 +15,7 @@ MOVED = {
     "basis": ["policies.value_function"],
     "cells": ["tables.cells"],
     "cli": ["commands.main"],
-    "cli_pharmacy": ["commands.pharmacy"],
+    "cli_pharmacy": ["commands.pharmacy", "commands.options"],
     "design_matrix": ["regression.design_matrix", "listing=basics.text:listed"],
     "errors": ["basics.errors"],
     "exact": ["solvers.exact"],
@@ -49,7 +49,7 @@ MOVED = {
     "patients": ["model.patients", "model.demand", "model.sampling"],
     "pharmacy": ["pharmacy.calendar", "pharmacy.settings"],
     "planning": ["pharmacy.planning"],
-    "policies": ["policies.named", "policies.one_day", "solvers.decision"],
+    "policies": ["policies.named", "policies.one_day", "SOLVERS=solvers.problem:OWN_SOLVERS"],
     "regression": ["regression.fitting"],
     "reproduction": ["commands.reproduction", "commands.notebook_run"],
     "results": ["experiments.results"],
@@ -64,10 +64,10 @@ MOVED = {
         "euros=basics.text:money",
     ],
     "simulation": ["experiments.simulation", "experiments.simulator", "experiments.parallel"],
-    "solver": ["solvers.fast", "solvers.problem"],
+    "solver": ["solvers.search.one_day", "solvers.problem"],
     "state": ["model.state", "model.costs", "model.feasibility"],
     "storage": ["basics.storage"],
-    "subsets": ["solvers.subsets", "solvers.problem"],
+    "subsets": ["solvers.search.subsets", "solvers.problem"],
     "tables": ["tables.reader", "tables.table", "tables.headers"],
     "vials": ["model.vials", "model.records", "Shelf=model.vials:OnHand", "shelf_of=model.vials:on_hand_of"],
     "whatif": ["plots.panel"],
@@ -102,13 +102,6 @@ def released_names(released: str) -> Callable[[str], Any]:
         return getattr(*_locate(released, name))
 
     return look_up
-
-
-def released_module(name: str) -> ModuleType:
-    """The package's `__getattr__`, since `import pharmlib` alone used to give `pharmlib.simulation` and the like."""
-    if name not in MOVED:
-        raise AttributeError(f"module 'pharmlib' has no attribute {name!r}")
-    return import_module(f"pharmlib.{name}")
 
 
 class _ReleasedModule(ModuleType):

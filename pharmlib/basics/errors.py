@@ -11,7 +11,7 @@ class InputError(ValueError):
 
 
 class SolverFailed(InputError, RuntimeError):
-    """HiGHS ran out of time, or no decision satisfies the model."""
+    """A MIP solver ran out of time, or no decision satisfies the model."""
 
 
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -16,6 +16,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 IN_CHECKOUT = not (_PACKAGE / "data").is_dir()
 ROOT = _PACKAGE.parent if IN_CHECKOUT else _PACKAGE
 DATA = ROOT / "data"
+THESIS_TABLES = {"toy": DATA / "table2_toy.csv", "zgt": DATA / "table4_zgt.csv"}
 # `pharmlib reproduce` sets this, so a notebook run by hand never overwrites the committed figures.
 FIGURES_VARIABLE = "PHARMLIB_FIGURES"
 QUIET_VARIABLE = "PHARMLIB_QUIET"  # If set, compiling goes unannounced, and so stays out of stored notebooks.

@@ -1,10 +1,26 @@
-"""How money and lists are written, and how a user's text stays text in a spreadsheet."""
+"""How cells, money and lists are written, and how a user's text stays text in a spreadsheet."""
 
 import json
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 FORMULA_STARTS = ("=", "+", "-", "@")
+_INVISIBLE = dict.fromkeys([0x00AD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+
+
+def as_text(cell: object) -> str:
+    """The cell as its writer saw it, without surrounding space."""
+    if isinstance(cell, str):
+        return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if cell.is_integer() else f"{cell:.15g}"
+    return "" if cell is None else str(cell).removesuffix(" 00:00:00")
+
+
+def name_key(cell: object) -> str:
+    """What two spellings of one name share when they differ only in letter case or spacing."""
+    return " ".join(as_text(cell).casefold().split())
 
 
 def money(amount: float, currency: str = "€", *, cents: bool = True, minus: str = "-") -> str:

@@ -1,4 +1,9 @@
-"""The commands that run on a pharmacy's own files: `plan` and `replay`. Each option is a field of `Settings`."""
+"""The commands that run on a pharmacy's own files: `plan` and `replay`. Each option is a field of `Settings`.
+
+The planner is reached through the package's lazy names, so that the other commands do not have to load it.
+"""
+
+from __future__ import annotations
 
 import argparse
 import dataclasses
@@ -7,39 +12,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import pharmlib
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import check_outputs
-from pharmlib.commands.levers import add_lever_options
-from pharmlib.pharmacy import Settings, estimate_instance, plan, replay
-from pharmlib.pharmacy.settings import files_among
-from pharmlib.pharmacy.vocabulary import JOINABLE
-from pharmlib.tables.cells import DATE_ORDERS, DECIMAL_MARKS
-from pharmlib.tables.options import ReadOptions
-from pharmlib.tables.warnings import collecting_warnings
-
-
-def add_read_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("how to read a file").add_argument
-    add("--column", metavar="OURS=THEIRS", action="append", help="your header for a column of ours; repeatable")
-    add("--decimal", metavar="|".join(DECIMAL_MARKS), help="the decimal mark in a number such as 1,500")
-    add("--date-order", metavar="|".join(DATE_ORDERS), help="the order in a date such as 03/04/2026")
-    add("--encoding", metavar="NAME", help="of text that is not UTF-8, UTF-16 or cp1252")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook, if several have the columns")
-
-
-def read_options(args: argparse.Namespace) -> ReadOptions:
-    return ReadOptions(args.decimal, args.date_order, args.encoding, args.sheet, _columns(args))
-
-
-def _columns(args: argparse.Namespace) -> dict[str, str | list[str]]:
-    """The headers that --column names. A column that can be made of several takes each one given."""
-    named: dict[str, list[str]] = {}
-    for pair in args.column or []:
-        ours, equals, theirs = pair.partition("=")
-        if not equals:
-            raise InputError(f"--column needs OURS=THEIRS, such as dose=Dosis, not {pair!r}.")
-        named.setdefault(ours.strip(), []).append(theirs)
-    return {ours: theirs if ours in JOINABLE and theirs[1:] else theirs[-1] for ours, theirs in named.items()}
+from pharmlib.commands.options import add_lever_options, add_read_options, given_columns
 
 
 def add_commands(subparsers: Any) -> None:
@@ -92,13 +68,13 @@ def _add_shared_options(parser: argparse.ArgumentParser, vial_handling: int) -> 
     add_read_options(parser)
 
 
-def _settings(args: argparse.Namespace) -> Settings:
+def _settings(args: argparse.Namespace) -> pharmlib.Settings:
     """The settings file, with the options on top."""
-    given: dict[str, Any] = {each.name: getattr(args, each.name, None) for each in dataclasses.fields(Settings)}
+    given = {each.name: getattr(args, each.name, None) for each in dataclasses.fields(pharmlib.Settings)}
     if given["show"] is not None:
         given["show"] = [name.strip() for name in given["show"].split(",") if name.strip()]
-    given["columns"] = _columns(args)
-    return Settings.of(args.settings, **given)
+    given["columns"] = given_columns(args)
+    return pharmlib.Settings.of(args.settings, **given)
 
 
 def _show(result: Any, as_json: bool) -> None:
@@ -111,19 +87,22 @@ def _show(result: Any, as_json: bool) -> None:
 
 def _plan(args: argparse.Namespace) -> None:
     settings = _settings(args)
-    result = plan(args.requests, settings=settings)
+    result = pharmlib.plan(args.requests, settings=settings)
     result.save(*settings.out, open_vials=settings.open_vials_out)
     _show(result, settings.json)
 
 
 def _replay(args: argparse.Namespace) -> None:
+    from pharmlib.pharmacy.settings import files_among
+    from pharmlib.tables.warnings import collecting_warnings
+
     settings = _settings(args)
     if settings.save_instance is not None:
         if Path(settings.save_instance).suffix.lower() != ".json":
             raise InputError(f"{settings.save_instance}: the name must end in .json.")
         check_outputs([settings.save_instance], files_among(settings))
-    result = replay(args.history, settings=settings)
+    result = pharmlib.replay(args.history, settings=settings)
     if settings.save_instance is not None:
         with collecting_warnings():  # The replay has them already.
-            estimate_instance(args.history, settings=settings).save(settings.save_instance)
+            pharmlib.estimate_instance(args.history, settings=settings).save(settings.save_instance)
     _show(result, settings.json)

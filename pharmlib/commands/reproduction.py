@@ -16,6 +16,7 @@ from tqdm import tqdm
 from pharmlib.basics.errors import InputError, check_choice
 from pharmlib.basics.storage import IN_CHECKOUT, QUIET_VARIABLE, ROOT
 from pharmlib.commands.notebook_parameters import parameter_value, read_parameters
+from pharmlib.commands.notebook_run import NotebookFailed as NotebookFailed
 from pharmlib.commands.notebook_run import NotebookRun
 from pharmlib.experiments.shared import SHARED_VARIABLE
 

@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pharmlib.basics.storage import check_writable
-from pharmlib.commands.levers import LEVER_OPTIONS, add_lever_options
-from pharmlib.commands.pharmacy import add_read_options, read_options
+from pharmlib.commands.options import LEVER_OPTIONS, add_lever_options, add_read_options, read_options
 from pharmlib.experiments.results import PARTS, Results
 from pharmlib.experiments.simulation import simulate
 from pharmlib.experiments.training import UPDATES, train
@@ -20,7 +19,6 @@ from pharmlib.model.instance import CALENDARS, Instance
 from pharmlib.model.sampling import DEFAULT_SEED
 from pharmlib.policies.named import POLICIES
 from pharmlib.policies.value_function import DEFAULT_BETA
-from pharmlib.solvers.decision import SOLVERS
 from pharmlib.solvers.problem import TIME_LIMIT
 
 
@@ -34,13 +32,13 @@ def add_commands(commands: Any) -> None:
         command.add_argument("--capacity", type=int, metavar="N", help="doses per open day")
         command.add_argument("--early-share", type=float, metavar="X", help="share of early appointments, 0 to 1")
         command.add_argument("--seed", type=int, default=DEFAULT_SEED, metavar="N", help="default: %(default)s")
-        command.add_argument("--solver", choices=SOLVERS, default="fast", help="default: %(default)s")
+        command.add_argument("--solver", default="fast", metavar="NAME", help="fast (default), pyomo, cbc, glpk, ...")
         command.add_argument(
             "--time-limit",
             type=float,
             default=TIME_LIMIT,
             metavar="SECONDS",
-            help="per day, for pyomo; default: %(default)g",
+            help="per day, for a MIP; default: %(default)g",
         )
         command.add_argument("--json", action="store_true", help="print one JSON object")
         add_read_options(command)

@@ -14,8 +14,8 @@ from pharmlib.model.transition import begin_day, end_day
 from pharmlib.model.workspace import Workspace, requests_of
 from pharmlib.policies.priced import lookahead
 from pharmlib.policies.value_function import fill_features
-from pharmlib.solvers.fast import solve
 from pharmlib.solvers.problem import Problem
+from pharmlib.solvers.search.one_day import solve
 
 
 class Learner(NamedTuple):

@@ -24,7 +24,11 @@ COLUMNS = ["policy", "replication", "day", "medication", *LEDGER, *TOTALS, *EFFE
 
 
 def interval(samples: ArrayLike) -> pd.Series:
-    """The mean of independent samples and its 95% interval, as mean, low and high. One sample gives no interval."""
+    """The mean of independent samples and its 95% interval, as mean, low and high. One sample gives no interval.
+
+    >>> interval([9, 10, 11]).round(1).tolist()
+    [10.0, 7.5, 12.5]
+    """
     from scipy.special import stdtrit
 
     samples = np.asarray(samples, dtype=float)

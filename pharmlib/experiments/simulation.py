@@ -69,6 +69,12 @@ def simulate(
     round_within, bands, reassign_within, clinic_days: the levers, which apply to every policy.
 
     docs/experiments.md and docs/what-ifs.md have the details.
+
+    >>> results = simulate("toy", "on-the-day,myopic", days=28, replications=3, workers=1)
+    >>> results.samples("avoidable").shape
+    (3, 2)
+    >>> bool(results.saving("on-the-day").loc["myopic", "mean"] > 0)
+    True
     """
     instance = as_instance(instance)
     check_number("days", days, 1, 10**6, whole=True)
@@ -126,7 +132,7 @@ def _compile_here(experiment: Experiment, policies: list[Policy]) -> None:
     nobody = Patients.arriving(np.zeros(0, REQUEST), [], 1)
     patients = replication_patients(instance, 1) if experiment.source is None else nobody
     for policy in policies:
-        if isinstance(policy, OneDayPolicy | Rolling) and policy.solver == "fast":
+        if isinstance(policy, OneDayPolicy | Rolling) and policy.solver.is_fast:
             run(instance, policy, patients)
 
 

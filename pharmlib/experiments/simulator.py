@@ -23,8 +23,8 @@ from pharmlib.model.state import Policy, State, as_policy
 from pharmlib.model.transition import begin_day
 from pharmlib.model.workspace import Workspace, empty_workspace
 from pharmlib.policies.one_day import OneDayPolicy, Rule, pose
-from pharmlib.solvers.fast import solve
 from pharmlib.solvers.problem import Problem, empty_problem
+from pharmlib.solvers.search.one_day import solve
 
 _DAYS_PER_CALL = 1000  # Ctrl-C is only noticed between calls to compiled code.
 
@@ -185,7 +185,13 @@ def run(
     *,
     progress: bool = False,
 ) -> Ledger:
-    """Run a policy on these patients. See `Simulator` for `days` and `stock`."""
+    """Run a policy on these patients. See `Simulator` for `days` and `stock`.
+
+    >>> from pharmlib import LEDGER, replication_patients
+    >>> ledger = run("toy", "on-the-day", replication_patients("toy", days=7))
+    >>> ledger.by_day[5:, LEDGER.index("doses")].tolist()  # Saturday and Sunday
+    [0.0, 0.0]
+    """
     return Simulator(instance, patients, days, stock).finish(policy, progress)
 
 

@@ -24,7 +24,7 @@ from pharmlib.model.transition import begin_day
 from pharmlib.model.workspace import Workspace, empty_workspace
 from pharmlib.policies.one_day import LOOKAHEAD, OneDayPolicy, Rule
 from pharmlib.policies.value_function import DEFAULT_BETA, Weights, feature_names
-from pharmlib.solvers.decision import check_solver
+from pharmlib.solvers.decision import Solver
 from pharmlib.solvers.problem import TIME_LIMIT, empty_problem
 
 UPDATES = ("printed", "previous")
@@ -57,11 +57,15 @@ def train(
     `update="printed"` fits today's observed value to the state after today's decision; "previous" fits it to
     yesterday's. Old observations fade by 1 - delta / k, so `delta=0` is the stationary method. By default the
     history keeps about 1,000 iterations.
+
+    >>> training = train("toy", iterations=1000, sample_every=100)
+    >>> len(training.weights.values), training.history.index[-1]
+    (16, 1000)
     """
     instance = as_instance(instance)
     check_number("iterations", iterations, 1, 10**12, whole=True)
     check_choice("update", update, UPDATES)
-    check_solver(solver, time_limit)
+    how = Solver(solver, time_limit)
     check_number("beta", beta, 0, 0.9999)
     check_number("delta", delta, 0, 0.9999)
     check_number("seed", seed, whole=True)
@@ -96,7 +100,7 @@ def train(
 
     def history_then_weights() -> np.ndarray:
         with tqdm(total=iterations, disable=not progress, delay=2, leave=False, unit_scale=True) as bar:
-            for days in _iterate(learner, instance, iterations, seed, solver, time_limit):
+            for days in _iterate(learner, instance, iterations, seed, how):
                 bar.update(days)
         return np.vstack([learner.history, [*learner.theta, 0.0]])
 
@@ -107,14 +111,12 @@ def train(
     return Training(weights, pd.DataFrame(rows[:-1], index, [*names, "step"]))
 
 
-def _iterate(
-    learner: Learner, instance: Instance, iterations: int, seed: int, solver: str, time_limit: float
-) -> Iterator[int]:
+def _iterate(learner: Learner, instance: Instance, iterations: int, seed: int, solver: Solver) -> Iterator[int]:
     """Run the iterations some weeks at a time, since patients start on a Monday. Yields how many it has just run."""
     rng = random_stream(seed, TRAINING)
     work = empty_workspace(0, instance.empty_stock())
     problem = empty_problem(work)
-    weeks = max(1, int(_REQUESTS_PER_CALL / 7 / max(1, instance.arrival_rate))) if solver == "fast" else 1
+    weeks = max(1, int(_REQUESTS_PER_CALL / 7 / max(1, instance.arrival_rate))) if solver.is_fast else 1
     for done in range(0, iterations, 7 * weeks):
         days = min(7 * weeks, iterations - done)
         patients = sample_patients(instance, days, rng)
@@ -122,10 +124,10 @@ def _iterate(
         if room >= len(work.queue):
             work = _enlarged(work, 2 * room)
             problem = empty_problem(work)
-        if solver == "fast":
+        if solver.is_fast:
             compiled(algorithm_1)(learner, instance.catalogue, work, problem, patients, instance.week, done)
         else:
-            _with_pyomo(learner, instance, work, patients, done, time_limit)
+            _with_pyomo(learner, instance, work, patients, done, solver)
         if not np.isfinite(learner.theta).all():
             raise InputError(f"The weights diverged within {done + days:,} iterations. Lower beta.")
         yield days
@@ -139,10 +141,10 @@ def _enlarged(old: Workspace, room: int) -> Workspace:
 
 
 def _with_pyomo(
-    learner: Learner, instance: Instance, work: Workspace, patients: Patients, done: int, time_limit: float
+    learner: Learner, instance: Instance, work: Workspace, patients: Patients, done: int, solver: Solver
 ) -> None:
     """As `algorithm_1`, with each decision from the Pyomo model."""
-    policy = OneDayPolicy(Rule(LOOKAHEAD, learner.theta, learner.beta), "pyomo", time_limit)
+    policy = OneDayPolicy(Rule(LOOKAHEAD, learner.theta, learner.beta), solver)
     for today in range(len(patients.first) - 1):
         day = instance.week[today % 7]
         compiled(begin_day)(work, patients.on(today))

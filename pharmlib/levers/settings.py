@@ -1,17 +1,23 @@
 """Which levers are on, checked against an instance, and the dose that each patient then gets."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import check_number
-from pharmlib.levers.bands import NO_BAND, Bands, bands_by_medication, log_bands, read_bands, table_bands, vial_bands
+from pharmlib.levers.bands import NO_BAND, bands_by_medication, log_bands, table_bands, vial_bands
 from pharmlib.levers.clinic_days import WEEKDAYS, ClinicDays, delays, read_clinic_days
 from pharmlib.levers.rounding import is_within, nearest_whole_vials
 from pharmlib.model.instance import Instance, as_instance
-from pharmlib.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from pharmlib.levers.band_tables import Bands
+    from pharmlib.tables.options import ReadOptions
 
 NAMED_BANDS = ("log", "vials")
 
@@ -35,7 +41,7 @@ class Levers:
         reassign_within: float | None = None,
         clinic_days: ClinicDays | None = None,
         options: ReadOptions | None = None,
-    ) -> "Levers":
+    ) -> Levers:
         """Check the keywords of `simulate` and `replay`. `options` give a pharmacy's own headers and words."""
         instance = as_instance(instance)
         for name, share in {"round_within": round_within, "reassign_within": reassign_within}.items():
@@ -44,6 +50,8 @@ class Levers:
         if isinstance(bands, list | tuple) and len(bands) == 1:  # as the command line gives it
             bands = bands[0]
         if bands is not None and not (isinstance(bands, str) and bands in NAMED_BANDS):
+            from pharmlib.levers.band_tables import read_bands  # It loads the spreadsheet reader.
+
             bands = read_bands(bands, instance, options)
         spellings = options.spellings if options else {}
         weekdays = {} if clinic_days is None else read_clinic_days(clinic_days, instance, spellings)

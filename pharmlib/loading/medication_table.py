@@ -5,18 +5,16 @@ from typing import NamedTuple
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.storage import DATA
-from pharmlib.basics.text import listed
+from pharmlib.basics.storage import THESIS_TABLES
+from pharmlib.basics.text import listed, name_key
 from pharmlib.loading.units import convert_to_hours, factor, is_per_patient, unit_name, units_of
 from pharmlib.model.medications import clean_medications
-from pharmlib.tables.cells import name_key
 from pharmlib.tables.columns import Kind
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
 from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import warn
 
-THESIS_TABLES = {"toy": DATA / "table2_toy.csv", "zgt": DATA / "table4_zgt.csv"}
 MEDICATION_COLUMNS: dict[str, Kind] = {"medication": "text", "vial_size": "amount"}
 OPTIONAL_MEDICATION_COLUMNS: dict[str, Kind] = {
     "unit": "text",

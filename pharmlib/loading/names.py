@@ -1,13 +1,17 @@
 """Medication names in a pharmacy's other tables, matched to those of its medication table."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.text import as_toml, unguard_formula
-from pharmlib.tables.cells import as_text, name_key
-from pharmlib.tables.table import Table
+from pharmlib.basics.text import as_text, as_toml, name_key, unguard_formula
+
+if TYPE_CHECKING:
+    from pharmlib.tables.table import Table
 
 _MOST_ADVISED = 50
 

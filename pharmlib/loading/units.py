@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.text import as_toml, listed
-from pharmlib.tables.cells import name_key, split_unit
+from pharmlib.basics.text import as_toml, listed, name_key
+from pharmlib.tables.cells import split_unit
 from pharmlib.tables.headers import bracketed
 from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import warn

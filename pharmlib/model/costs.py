@@ -84,7 +84,7 @@ def overtime(penalty: float, doses: int, day: np.void) -> float:
 
 @inlined
 def choose_vials(catalogue: Catalogue, work: Workspace, day: np.void, losses: np.ndarray) -> None:
-    """Complete a choice of doses with the cheapest vials and caps, given each medication's two `OnHand` losses."""
+    """Complete a choice of doses with the cheapest vials and caps. `losses` is that of a `Problem`."""
     for j in range(len(work.stock)):
         medication = catalogue.medications[j]
         requests, make = requests_of(work, j)
@@ -92,7 +92,7 @@ def choose_vials(catalogue: Catalogue, work: Workspace, day: np.void, losses: np
         _, opened, cap = cheapest_supply(medication, catalogue.premiums, on_hand, total_dose(requests, make))
         work.opened[j] = opened
         work.cap[j] = cap
-        work.dearer[j] = 0.0
+        work.extra_mix_cost[j] = 0.0
 
 
 @inlined
@@ -125,8 +125,8 @@ def settle_day(
         spillage, disposal, early_loss, caps = medication_costs(
             medication, premiums, requests, make, work.stock[j], opened, work.cap[j], day["gap"]
         )
-        costs = (spillage + work.dearer[j], disposal, early_loss, caps)
-        vial_cost = price * opened + premium_of(medication, premiums, opened) + work.dearer[j]
+        costs = (spillage + work.extra_mix_cost[j], disposal, early_loss, caps)
+        vial_cost = price * opened + premium_of(medication, premiums, opened) + work.extra_mix_cost[j]
         administered, discarded, doses, early_doses = _outcomes(requests, make)
         entries = costs + (vial_cost, price * administered, price * discarded, float(doses), float(early_doses))
         for column in range(len(entries)):

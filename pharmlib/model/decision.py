@@ -32,7 +32,7 @@ class Decision(NamedTuple):
 
 
 class DecisionWithMixes(Decision):
-    """One that also says which sizes are opened. A plain `Decision` opens the cheapest mix for its amount."""
+    """A decision that also says which sizes are opened. A plain `Decision` opens the cheapest mix for its amount."""
 
     mixes: dict[int, Counter[int]]  # by medication: how many vials of each size, in grid steps
 
@@ -52,6 +52,11 @@ def mixes_of(action: Action) -> dict[int, Counter[int]]:
     return getattr(action, "mixes", {})
 
 
+def vials_of(action: Action, instance: Instance, j: int, opened: int) -> Counter[int]:
+    """How many vials of each size hold medication j's amount `opened`: the action's own mix, or else the cheapest."""
+    return mixes_of(action).get(j) or vial_mix(instance.sizes[j], opened)
+
+
 def enter(action: Action, instance: Instance, work: Workspace, day: np.void, losses: Any = 0.0) -> None:
     """Put an action in the workspace, with the cheapest vials if it has none. Raises InfeasibleAction if forbidden."""
     requests = work.start[-1]
@@ -68,12 +73,12 @@ def enter(action: Action, instance: Instance, work: Workspace, day: np.void, los
     elif np.size(action.opened) in (1, medications) and np.size(action.cap) in (1, medications):
         work.opened[:] = in_order(action.opened, instance.names, "opened", "medication")
         work.cap[:] = in_order(action.cap, instance.names, "cap", "medication")
-        work.dearer[:] = 0.0
+        work.extra_mix_cost[:] = 0.0
     else:
         raise InfeasibleAction(f"a Decision needs `opened` and `cap` for each of the {medications} medications.")
     refuse_infeasible(instance.names, work, *compiled(violation)(instance.catalogue, work, day))
     for j, mix in mixes_of(action).items():
-        work.dearer[j] = _above_the_cheapest(instance, j, mix, int(work.opened[j]))
+        work.extra_mix_cost[j] = _above_the_cheapest(instance, j, mix, int(work.opened[j]))
 
 
 def _above_the_cheapest(instance: Instance, j: int, mix: Counter[int], opened: int) -> float:

@@ -49,7 +49,7 @@ def fill_permissions(catalogue: Catalogue, work: Workspace, day: np.void, permis
 
 @kernel
 def violation(catalogue: Catalogue, work: Workspace, day: np.void) -> tuple[int, int]:
-    """The first rule that the decision breaks, or FEASIBLE, and the position of the request or medication that does."""
+    """Returns the first rule that the decision breaks, or FEASIBLE, and the request or medication that breaks it."""
     for j in range(len(work.stock)):
         medication = catalogue.medications[j]
         requests, make = requests_of(work, j)

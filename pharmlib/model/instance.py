@@ -86,7 +86,7 @@ class Instance:
         vars(self)["_as_checked"] = self._editable()
 
     def _editable(self) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, list[float]]]:
-        """Copies of all that Python cannot keep a user from changing in place."""
+        """Copies of the tables and the dict, which a user could edit in place although the instance is frozen."""
         observed = {name: list(doses) for name, doses in self.observed_doses.items()}
         return self.medications.copy(), self.table.copy(), observed
 

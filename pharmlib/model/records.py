@@ -14,8 +14,8 @@ REQUEST = np.dtype(
         ("medication", "i4"),
         ("tau", "i2"),  # calendar days to the appointment
         ("due", "i2"),  # calendar days to the last day it may be made: tau, or less if it is needed earlier
-        ("nights", "i2"),  # nights until it is cancelled. Policies never read this, and a State blanks it
-        ("too_early", "i2"),  # a limit of its own: it may not be made while tau is this or more. 0 for no limit
+        ("nights", "i2"),  # nights until it is cancelled. A State hides this from policies
+        ("too_early", "i2"),  # it may not be made while tau is this or more, whatever its shelf life. 0 for no limit
     ],
     align=True,
 )
@@ -40,7 +40,7 @@ class Catalogue(NamedTuple):
     """What the kernels need of an instance."""
 
     medications: np.ndarray  # of vials.MEDICATION
-    premiums: np.ndarray
+    premiums: np.ndarray  # per medication and amount: what its cheapest mix of vials costs above the lowest price
     penalty: float
 
 

@@ -19,7 +19,7 @@ from pharmlib.basics.display import as_html, as_text
 from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.basics.labels import as_name, in_order
 from pharmlib.model.costs import LEDGER, TOTALS, settle_day
-from pharmlib.model.decision import Action, Decision, DecisionWithMixes, enter, mixes_of
+from pharmlib.model.decision import Action, Decision, DecisionWithMixes, enter, mixes_of, vials_of
 from pharmlib.model.feasibility import fill_permissions
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import GRID, to_grid
@@ -34,7 +34,6 @@ from pharmlib.model.records import (
     check_requests,
     check_stock,
 )
-from pharmlib.model.vials import vial_mix
 from pharmlib.model.workspace import Workspace, empty_workspace
 
 Policy = Callable[["State"], Action]
@@ -66,7 +65,7 @@ def stock_of(instance: Instance, medication: ArrayLike, remaining: ArrayLike, da
 
 
 def _copy(records: np.ndarray) -> np.ndarray:
-    """As `records.copy()`, which goes field by field and takes several times as long."""
+    """The same as `records.copy()`, but several times as quick, since NumPy copies records field by field."""
     return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))
 
 
@@ -104,7 +103,7 @@ class State:
 
     @classmethod
     def _from_kernels(cls, instance: Instance, queue: np.ndarray, days: np.ndarray, stock: np.ndarray) -> State:
-        """A state on the first of these days, from arrays that need no checking, which takes as long as a decision."""
+        """A state on the first of these days. The arrays are not checked, as that would take as long as a decision."""
         state = object.__new__(cls)
         ahead = days[1:]
         ahead.flags.writeable = False  # It is a view of the run's own calendar.
@@ -119,7 +118,14 @@ class State:
         weekday: int = 0,
         open_vials: Sequence[tuple[str, float, int]] = (),
     ) -> State:
-        """A state from (medication, dose, tau) requests and (medication, remaining, days left) open vials."""
+        """A state from (medication, dose, tau) requests and (medication, remaining, days left) open vials.
+
+        >>> state = State.of("toy", [("1", 250, 0), ("1", 150, 1)])
+        >>> state.may.tolist()  # Medication 1 does not keep overnight.
+        [True, False]
+        >>> round(state.costs(state.must)["spillage"], 2)  # 50 units are left, at 3.644 each.
+        182.2
+        """
         instance = as_instance(instance)
         check_number("weekday", weekday, 0, 6, whole=True)
 
@@ -240,10 +246,12 @@ class State:
     def decision(self, action: Action, cap_multiple: float = 1.0) -> Decision:
         """Check an action and add the cheapest vials, capping a leftover worth over `cap_multiple` caps."""
         check_number("cap_multiple", cap_multiple, 1)
-        return self.enter(action, self.workspace(), (0.0, 1 - 1 / cap_multiple))
+        held_loss = 0.0
+        capped_loss = 1 - 1 / cap_multiple
+        return self.enter(action, self.workspace(), (held_loss, capped_loss))
 
     def settle(self, action: Action) -> tuple[dict[str, float], np.ndarray, State]:
-        """(`costs`, the LEDGER columns by medication, `after`) in one pass."""
+        """Returns `costs(action)`, the LEDGER columns by medication, and `after(action)`, from a single pass."""
         work = self.workspace()
         enter(action, self.instance, work, self.day)
         today = np.zeros(len(LEDGER))
@@ -270,8 +278,7 @@ class State:
         """The new vials to open: medication, size and count."""
         opened = self.decision(action).opened.tolist()
         rows = []
-        for j, (name, sizes) in enumerate(zip(self.instance.names, self.instance.sizes, strict=True)):
-            mix = mixes_of(action).get(j) or vial_mix(sizes, opened[j])
-            for size, count in sorted(mix.items(), reverse=True):
+        for j, name in enumerate(self.instance.names):
+            for size, count in sorted(vials_of(action, self.instance, j, opened[j]).items(), reverse=True):
                 rows.append((name, size / GRID, count))
         return pd.DataFrame(rows, columns=["medication", "size", "count"])

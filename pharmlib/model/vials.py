@@ -25,8 +25,8 @@ MEDICATION = np.dtype(
         ("vial", "i8"),  # the largest size at the lowest price
         ("largest", "i8"),
         ("step", "i8"),  # every mix of sizes is a multiple of this
-        ("first", "i8"),  # this medication's part of the premium table
-        ("length", "i8"),
+        ("first", "i8"),  # where this medication's entries start in `Catalogue.premiums`
+        ("length", "i8"),  # how many entries it has
     ],
     align=True,
 )
@@ -40,8 +40,8 @@ class OnHand(NamedTuple):
 
     held: int
     expiring: int  # the part of `held` that will not last until the next open day
-    held_loss: float
-    capped_loss: float  # for a leftover capped today; 1 rules a cap out
+    held_loss: float  # the share for what stays in the vials that are open already
+    capped_loss: float  # the share for a leftover that is capped today; 1 rules a cap out
 
 
 def base_size(sizes: Sizes) -> int:

@@ -19,7 +19,7 @@ class Workspace(NamedTuple):
     make: np.ndarray  # per request
     opened: np.ndarray  # per medication: the amount in newly opened vials
     cap: np.ndarray  # per medication: whether its leftover is capped
-    dearer: np.ndarray  # per medication: what its mix of sizes costs above the cheapest mix for that amount
+    extra_mix_cost: np.ndarray  # per medication: what its mix of sizes costs above the cheapest one
     # The post-decision queue, arranged like the first.
     waiting: np.ndarray
     waiting_start: np.ndarray
@@ -35,7 +35,7 @@ def empty_workspace(room: int, stock: np.ndarray) -> Workspace:
         make=np.zeros(room + 1, bool),
         opened=np.zeros(medications, np.int64),
         cap=np.zeros(medications, bool),
-        dearer=np.zeros(medications),
+        extra_mix_cost=np.zeros(medications),
         waiting=np.zeros(room + 1, REQUEST),
         waiting_start=np.zeros(medications + 1, np.int64),
     )

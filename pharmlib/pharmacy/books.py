@@ -5,6 +5,7 @@ choice of sizes. The books take it off again.
 """
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -18,19 +19,22 @@ from pharmlib.experiments.with_levers import run_with_levers
 from pharmlib.levers.dispensing import EFFECTS
 from pharmlib.levers.settings import Levers
 from pharmlib.model.costs import LEDGER, TOTALS
+from pharmlib.model.decision import mixes_of
 from pharmlib.model.instance import Instance
 from pharmlib.model.medications import GRID
 from pharmlib.model.patients import Patients
-from pharmlib.model.state import Decision, Policy, State
-from pharmlib.model.vials import cheapest_supply, on_hand_of, premium_of, vial_mix
+from pharmlib.model.state import Action, Decision, Policy, State
+from pharmlib.model.vials import cheapest_supply, on_hand_of, vial_mix
 from pharmlib.pharmacy.batches import batches_of
 from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.policies.named import make_policy
+from pharmlib.policies.one_day import OneDayPolicy
+from pharmlib.policies.rolling import Rolling
 
 LOSSES = ["spillage", "discarded", "caps", "overtime"]
 _VALUES_OF_DRUG = ["disposal", "early_loss", "administered", "discarded", "stock"]
 
-Opened = Counter[tuple[int, int]]  # how many batches of a medication opened an amount
+Opened = Counter[tuple[int, int]]  # by medication and size: how many vials were opened
 
 
 class Supply(NamedTuple):
@@ -86,22 +90,24 @@ class Books:
         return instance.replace(medications=seen)
 
     def policy(self, policy: str | Policy, forecast: Instance | None = None) -> Policy:
-        """A policy by name, with the pharmacy's least saving for an early dose."""
+        """A policy as it is given or by its name, with the pharmacy's least saving for an early dose."""
         settings = self.pharmacy.settings
-        if callable(policy) and settings.min_saving:
-            raise InputError("min_saving works only with named policies. A function sets its own prices.")
-        if callable(policy):
+        if not callable(policy):
+            instance = self.as_seen(forecast) if policy == "anticipatory" and forecast else self.instance
+            policy = make_policy(policy, instance, weights=settings.weights)
+        if not settings.min_saving:
             return policy
-        instance = self.as_seen(forecast) if policy == "anticipatory" and forecast else self.instance
-        named = make_policy(policy, instance, weights=settings.weights)
-        return named.with_surcharge(settings.min_saving) if settings.min_saving else named  # type: ignore[attr-defined]
+        if not isinstance(policy, OneDayPolicy | Rolling):
+            raise InputError("min_saving works only with named policies. A function sets its own prices.")
+        return policy.with_surcharge(settings.min_saving)
 
-    def decide(self, state: State, policy: Policy) -> Decision:
-        """The policy's decision. Raises unless it is feasible."""
-        decision = state.decision(policy(state))
+    def decide(self, state: State, action: Action) -> Decision:
+        """A policy's action with its vials and caps. Raises InfeasibleAction if the model does not allow it."""
+        decision = state.decision(action)
         totals = total_doses(state, decision.make)
         for at in np.flatnonzero(decision.cap * self.handling).tolist():
-            decision.opened[at], decision.cap[at] = self._least_capped(state, at, totals[at], decision.opened[at])
+            if at not in mixes_of(decision):  # A Pyomo model's own choice of vials stands.
+                decision.opened[at], decision.cap[at] = self._least_capped(state, at, totals[at], decision.opened[at])
         return decision
 
     def _least_capped(self, state: State, at: int, total: int, opened: int) -> tuple[int, bool]:
@@ -113,24 +119,21 @@ class Books:
         """What another total of one medication would take."""
         cost, opened, cap = _cheapest(self.instance, state, at, total)
         if not opened or not self.handling[at]:
-            return Supply(cost * self.real_share[at], self.vials(at, int(opened)), cap)
+            return Supply(cost * self.real_share[at], self._mix(at, opened).total(), cap)
         if cap:
             opened, cap = self._least_capped(state, at, total, opened)
         not_lost = opened if cap else total - state.stock[at]["remaining"].sum()
         cap_cost = cap * self.instance.catalogue.medications[at]["cap_cost"]
-        loss = self.bill(at, int(opened)) - self.prices[at] * not_lost + cap_cost
-        return Supply(loss, self.vials(at, int(opened)), cap)
+        loss = self.bill(at, self._mix(at, opened)) - self.prices[at] * not_lost + cap_cost
+        return Supply(loss, self._mix(at, opened).total(), cap)
 
-    def bill(self, at: int, opened: int) -> float:
-        """The real price of the vials that hold this amount."""
-        medication = self.instance.catalogue.medications[at]
-        as_seen = medication["price"] * opened + premium_of(medication, self.instance.catalogue.premiums, opened)
-        return as_seen - self.handling[at] * self.vials(at, opened)
+    def bill(self, at: int, vials: Mapping[int, int]) -> float:
+        """The real price of so many vials of each size."""
+        premiums = dict(self.pharmacy.instance.sizes[at])
+        return sum(count * (self.prices[at] * size + premiums[size] / 1e6) for size, count in vials.items())
 
-    def vials(self, medication: int, opened: int) -> int:
-        """How many vials hold the amount that a decision opens."""
-        sizes = self.instance.sizes[medication]
-        return vial_mix(sizes, opened).total() if len(sizes) > 1 else opened // sizes[0][0]
+    def _mix(self, at: int, opened: int) -> Counter[int]:
+        return vial_mix(self.instance.sizes[at], int(opened))
 
     @cached_property
     def prices(self) -> np.ndarray:
@@ -151,7 +154,7 @@ class Books:
     def _opened(self, state: State, decision: Decision, windows: np.ndarray) -> Opened:
         made = np.unique(state.medication[decision.make])
         batches = (batch for at in made[self.rebooked[made]] for batch in batches_of(state, decision, at, windows))
-        return Counter((batch.medication, batch.opened) for batch in batches)
+        return Counter((batch.medication, size) for batch in batches for size in batch.vials.elements())
 
     def real(self, ledger: np.ndarray, opened: Opened) -> pd.DataFrame:
         """The LEDGER columns by medication at real prices, given what the `rebooked` medications opened."""
@@ -160,9 +163,9 @@ class Books:
             return books
         amount = np.zeros(len(books))
         bill = np.zeros(len(books))
-        for (at, size), batches in opened.items():
-            amount[at] += batches * size
-            bill[at] += batches * self.bill(at, size)
+        for (at, size), count in opened.items():
+            amount[at] += count * size
+            bill[at] += self.bill(at, {size: count})
         # Spillage is the drug thrown away, plus what the vials cost above the lowest price of their content.
         thrown_away = books["spillage"] - books["vial_cost"] + self.instance.catalogue.medications["price"] * amount
         spillage = self.real_share * thrown_away + bill - self.prices * amount
@@ -209,7 +212,7 @@ class Books:
         """The policy, noting in `opened` what it opens each day if `real` needs that."""
 
         def watched(state: State) -> Decision:
-            decision = self.decide(state, policy)
+            decision = self.decide(state, policy(state))
             opened.update(self._opened(state, decision, windows))
             return decision
 

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.storage import THESIS_TABLES
 from pharmlib.basics.text import count
 from pharmlib.loading.instances import load_instance
-from pharmlib.loading.medication_table import THESIS_TABLES, MedicationTable, read_medication_table
+from pharmlib.loading.medication_table import MedicationTable, read_medication_table
 from pharmlib.model.instance import Instance
 from pharmlib.model.patients import deadline, make_requests
 from pharmlib.model.records import NEVER, UNLIMITED

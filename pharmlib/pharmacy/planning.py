@@ -63,6 +63,11 @@ def plan(
     `policy` defaults to risk-aware. `open_days` counts from 0 for Monday. `history` gives `anticipatory` its forecast;
     `weights` is for `lookahead`. `settings` is a TOML file or a `Settings`; any of its fields, such as `baseline`,
     `horizon`, `min_saving` or `vial_handling`, can also be given by name, which overrides it.
+
+    >>> from pharmlib import DATA
+    >>> today = plan(DATA / "example_requests.csv", DATA / "example_medications.csv", date="2026-03-02")
+    >>> "0417" in today.to_dict()["make"]
+    True
     """
     chosen = Settings.of(
         settings,
@@ -148,10 +153,9 @@ class _Outcome(NamedTuple):
 
 def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, later: Policy) -> _Outcome:
     """A policy that has a schedule is solved once, and keeps to it. After any other, `later` decides each day."""
-    schedule = policy.schedule(state) if isinstance(policy, Rolling) else None
-    decision = books.decide(state, policy if schedule is None else lambda _: schedule == 0)
+    guide, action = policy.solve(state) if isinstance(policy, Rolling) else (later, policy(state))
+    decision = books.decide(state, action)
     costs, _, after = books.settle(state, decision, morning.windows)
-    guide = later if schedule is None else schedule
     course = coming_days.follow(books, state, decision, guide, morning.day, morning.windows)
     return _Outcome(decision, costs, after, course)
 

@@ -144,6 +144,11 @@ def replay(
     `policies` holds names, or maps labels to names and callables. `open_days` counts from 0 for Monday. `settings` is
     a TOML file or a `Settings`; any of its fields, such as `baseline`, can also be given by name, which overrides it.
     So can the levers of docs/what-ifs.md: `round_within`, `bands`, `reassign_within` and `clinic_days`.
+
+    >>> from pharmlib import DATA
+    >>> result = replay(DATA / "example_history.csv", DATA / "example_medications.csv", "zgt,risk-aware")
+    >>> result.totals["saving"].idxmax()
+    'risk-aware'
     """
     named = {"capacity": capacity, "open_days": open_days, "holidays": holidays, "weights": weights}
     chosen = Settings.of(settings, options, **{"medications": medications, "policy": policies, **named, **more})

@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pharmlib.basics.errors import InputError, check_choice, check_number
-from pharmlib.basics.storage import check_version
-from pharmlib.levers.bands import BAND_COLUMNS, Bands, band_sources
+from pharmlib.basics.storage import THESIS_TABLES, check_version
+from pharmlib.levers.band_tables import Bands, band_sources
+from pharmlib.levers.bands import BAND_COLUMNS
 from pharmlib.levers.clinic_days import ClinicDays, weekday_numbers
 from pharmlib.levers.settings import NAMED_BANDS
-from pharmlib.loading.medication_table import OPTIONAL_MEDICATION_COLUMNS, THESIS_TABLES
+from pharmlib.loading.medication_table import OPTIONAL_MEDICATION_COLUMNS
 from pharmlib.loading.units import check_own_words
 from pharmlib.model.instance import Instance
 from pharmlib.pharmacy import vocabulary

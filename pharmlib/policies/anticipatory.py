@@ -4,35 +4,32 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pharmlib.model.demand import Demand, demand_of
+from pharmlib.model.demand import Demand
 from pharmlib.model.instance import Instance
 from pharmlib.model.state import State
 from pharmlib.policies.rolling import Rolling, discounts
 from pharmlib.solvers.several_days.problem import ComingDays, coming_days, days_to_plan
 
 DISCOUNT = 0.8  # The forecast does part of the work of rolling's discount.
-# A crowded day is this much less of a worry for each open day before it, on which there is still time to make room.
+# The charge for crowding a day is multiplied by this for each open day in between, on which room can still be made.
 _FADING = 0.3
-_WEEK = 7  # What falls on a closed day just after the plan is due within it, so the forecast looks this much further.
+_WEEK = 7  # The forecast looks this far beyond the plan, since a closed day moves its doses to an earlier one.
 _DECIMALS = 6  # The last bits of exp vary by processor, and must not decide a tie.
 
 
 @dataclass(frozen=True, eq=False)
 class Anticipatory(Rolling):
+    discount: float = DISCOUNT
     made_for: Instance = field(kw_only=True)
     demand: Demand = field(kw_only=True, repr=False)
     _forecasts: dict[tuple, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
-
-    @classmethod
-    def for_instance(cls, instance: Instance, discount: float = DISCOUNT) -> "Anticipatory":
-        return cls(discount, made_for=instance, demand=demand_of(instance))
 
     @property
     def __name__(self) -> str:
         return "anticipatory"
 
     def pose(self, state: State) -> ComingDays:
-        """A later batch counts only as far as no new request will change it, and new requests need room."""
+        """As `rolling`, but new requests need room, and a later batch counts only if none of them changes it."""
         self.made_for.check_same_medications(state.instance, self.__name__)
         days = days_to_plan(state)
         expected, crowding = self._forecast(state.days(len(days) + _WEEK))
@@ -42,7 +39,7 @@ class Anticipatory(Rolling):
         return coming_days(state, days, weights, self.surcharge)._replace(crowding=crowding)
 
     def _forecast(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The new requests due by medication and day, and their crowding, for all but the last week of these days."""
+        """The expected new requests by medication and due day, and `_crowding`. The last week of days is left off."""
         calendar = tuple(days.tolist())
         if calendar not in self._forecasts:
             expected = self.demand.medications["rate"][:, None] * _days_of_arrivals_due(self.demand, days)[:-_WEEK]

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pharmlib.basics.errors import InputError, check_choice, check_number
+from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.state import Policy, as_policy
 from pharmlib.policies.anticipatory import Anticipatory
-from pharmlib.policies.one_day import LOOKAHEAD, ONE_DAY_POLICIES, OneDayPolicy, Rule
+from pharmlib.policies.one_day import LOOKAHEAD, ONE_DAY_POLICIES, OPTIMISING, OneDayPolicy, Rule
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import DEFAULT_BETA, WeightsSource, load_weights
-from pharmlib.solvers.decision import check_solver
+from pharmlib.solvers.decision import Extension, Solver
 from pharmlib.solvers.problem import TIME_LIMIT
 
-POLICIES = (*ONE_DAY_POLICIES, "rolling", "anticipatory")
+SEVERAL_DAYS = ("rolling", "anticipatory")
+POLICIES = (*ONE_DAY_POLICIES, *SEVERAL_DAYS)
 Policies: TypeAlias = str | Policy | Sequence[str | Policy] | Mapping[str, str | Policy]
 
 
@@ -30,33 +32,46 @@ def make_policy(
     solver: str = "fast",
     time_limit: float = TIME_LIMIT,
     discount: float | None = None,
+    extend: Extension | None = None,
 ) -> Policy:
     """The policy of this name for an instance.
 
-    `weights` and `beta` are for `lookahead`; beta defaults to the one used in training. `discount` is for `rolling` and
-    `anticipatory`: how much spillage counts for each open day that it lies ahead. `solver="pyomo"` solves each day's
-    MIP with Pyomo and HiGHS, in at most `time_limit` seconds. `anticipatory` always uses the fast solver.
+    weights, beta: for `lookahead`. beta defaults to the one used in training.
+    discount: for `rolling` and `anticipatory`: how much spillage counts for each open day that it lies ahead.
+    solver, time_limit: as in `best_decision`.
+    extend: for a policy that optimises: a function (model, state) that changes each day's Pyomo model.
+
+    >>> from pharmlib import State
+    >>> state = State.of("toy", [("5", 215, 0), ("5", 235, 1)])
+    >>> make_policy("rolling", "toy").schedule(state).tolist()
+    [0, 0]
+    >>> def nothing_early(model, state):
+    ...     model.a[1, 0].fix(0)
+    >>> make_policy("rolling", "toy", extend=nothing_early).schedule(state).tolist()
+    [0, 1]
     """
     instance = as_instance(instance)
     check_choice("policy", name, POLICIES)
-    check_solver(solver, time_limit)
+    how = Solver(solver, time_limit, extend)
+    if extend is not None:
+        check_choice("policy with a model to extend", name, (*OPTIMISING, *SEVERAL_DAYS))
     if discount is not None:
-        check_choice("policy with a discount", name, ("rolling", "anticipatory"))
+        check_choice("policy with a discount", name, SEVERAL_DAYS)
         check_number("discount", discount, 0, 1)
-    own_discount = {} if discount is None else {"discount": float(discount)}
+    own_discount: dict[str, Any] = {} if discount is None else {"discount": float(discount)}
     if name == "rolling":
-        return Rolling(solver=solver, time_limit=time_limit, **own_discount)
+        return Rolling(solver=how, **own_discount)
     if name == "anticipatory":
-        return Anticipatory.for_instance(instance, **own_discount)
+        return Anticipatory(solver=how, made_for=instance, demand=demand_of(instance), **own_discount)
     if name != "lookahead":
-        return OneDayPolicy(Rule(ONE_DAY_POLICIES.index(name), np.zeros(0), 0.0), solver, time_limit)
+        return OneDayPolicy(Rule(ONE_DAY_POLICIES.index(name), np.zeros(0), 0.0), how)
     weights = load_weights(weights)
     theta = weights.theta(instance)
     if beta is None:
         beta = weights.training.get("beta", DEFAULT_BETA)
     check_number("beta", beta, 0, 1)
     rule = Rule(LOOKAHEAD, theta, float(beta), avoidable=weights.counts_early_loss)
-    return OneDayPolicy(rule, solver, time_limit, made_for=instance)
+    return OneDayPolicy(rule, how, made_for=instance)
 
 
 as_policy.register(str, make_policy)

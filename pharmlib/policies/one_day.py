@@ -14,24 +14,22 @@ from pharmlib.model.state import Decision, State
 from pharmlib.model.workspace import Workspace
 from pharmlib.policies.priced import lookahead, myopic, risk_aware
 from pharmlib.policies.rules_of_thumb import on_the_day, zgt, zgt_best_rule, zgt_new_rule
-from pharmlib.solvers.decision import solve_problem
-from pharmlib.solvers.problem import TIME_LIMIT, Problem, empty_problem
+from pharmlib.solvers.decision import Solver, solve_problem
+from pharmlib.solvers.problem import Problem, empty_problem
 
-# A kernel knows a policy by its position here. Those up to RISK_AWARE heed the capacity.
-ONE_DAY_POLICIES = (
-    *("myopic", "lookahead", "least-spillage", "risk-aware"),
-    *("zgt", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule", "on-the-day"),
-)
-MYOPIC, LOOKAHEAD, LEAST_SPILLAGE, RISK_AWARE, ZGT, ZGT_NEW_RULE, ZGT_NEW_RULE_FITS, ZGT_BEST_RULE, ON_THE_DAY = range(
-    9
-)
+OPTIMISING = ("myopic", "lookahead", "least-spillage", "risk-aware")  # Only these heed the capacity.
+RULES_OF_THUMB = ("zgt", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule", "on-the-day")
+ONE_DAY_POLICIES = (*OPTIMISING, *RULES_OF_THUMB)
+# A kernel knows a policy by its position in ONE_DAY_POLICIES.
+MYOPIC, LOOKAHEAD, LEAST_SPILLAGE, RISK_AWARE = range(4)
+ZGT, ZGT_NEW_RULE, ZGT_NEW_RULE_FITS, ZGT_BEST_RULE, ON_THE_DAY = range(4, 9)
 
 
 class Rule(NamedTuple):
-    """Which policy it is, in a form that kernels can take."""
+    """A policy, in a form that kernels can take."""
 
     kind: int
-    theta: np.ndarray  # for LOOKAHEAD, like beta
+    theta: np.ndarray  # This and beta are for LOOKAHEAD.
     beta: float
     surcharge: float = 0.0  # what a dose must gain, to be made early by choice
     avoidable: bool = False  # whether theta was trained on avoidable cost
@@ -56,7 +54,7 @@ def pose(rule: Rule, catalogue: Catalogue, work: Workspace, day: np.void, proble
         zgt_best_rule(catalogue, work, day, problem)
     elif rule.kind == ON_THE_DAY:
         on_the_day(work, problem)
-    elif rule.kind != LEAST_SPILLAGE:  # That one leaves all prices at 0.
+    elif rule.kind != LEAST_SPILLAGE:  # LEAST_SPILLAGE leaves all prices at 0.
         zgt_new_rule(catalogue, work, day, problem, rule.kind == ZGT_NEW_RULE_FITS, rule.surcharge)
 
     for i in range(work.start[-1]):
@@ -67,9 +65,8 @@ def pose(rule: Rule, catalogue: Catalogue, work: Workspace, day: np.void, proble
 @dataclass(frozen=True, eq=False)
 class OneDayPolicy:
     rule: Rule
-    solver: str = "fast"
-    time_limit: float = TIME_LIMIT
-    made_for: Instance | None = None  # if its weights belong to one
+    solver: Solver = Solver()
+    made_for: Instance | None = None  # the instance that its weights belong to, if it has any
 
     @property
     def __name__(self) -> str:
@@ -78,7 +75,7 @@ class OneDayPolicy:
     @property
     def runs_compiled(self) -> bool:
         """Whether a simulator may run it in its compiled loop."""
-        return self.solver == "fast" and not is_plain()
+        return self.solver.is_fast and not is_plain()
 
     def with_surcharge(self, euros: float) -> "OneDayPolicy":
         """The same policy, which makes a dose early by choice only if that gains this much."""
@@ -100,4 +97,4 @@ class OneDayPolicy:
 
     def __call__(self, state: State) -> Decision:
         work, problem, capacity = self.pose(state)
-        return solve_problem(state, work, problem, capacity, self.solver, None, self.time_limit)
+        return solve_problem(state, work, problem, capacity, self.solver)

@@ -30,9 +30,8 @@ def lookahead(
     for i in range(work.start[-1]):
         request = work.queue[i]
         disposal, early_loss = dose_costs(request, catalogue.medications[request["medication"]])
-        problem.price[i] = (early_loss if avoidable else disposal) - beta * waiting_value(
-            request, len(work.stock), theta
-        )
+        cost_today = early_loss if avoidable else disposal
+        problem.price[i] = cost_today - beta * waiting_value(request, len(work.stock), theta)
 
 
 @inlined

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from pharmlib.basics.errors import check_number
-from pharmlib.model.state import Decision, State
-from pharmlib.solvers.problem import TIME_LIMIT
-from pharmlib.solvers.several_days import fast
+from pharmlib.model.state import Action, Decision, State
+from pharmlib.solvers.decision import Solver
+from pharmlib.solvers.search import several_days as fast_search
 from pharmlib.solvers.several_days.problem import ComingDays, coming_days, days_to_plan
 
 # A later day's spillage counts less, since requests that are not known yet will change that day's batch anyway.
@@ -18,8 +18,7 @@ DISCOUNT = 0.7
 @dataclass(frozen=True, eq=False)
 class Rolling:
     discount: float = DISCOUNT
-    solver: str = "fast"
-    time_limit: float = TIME_LIMIT
+    solver: Solver = Solver()
     surcharge: float = 0.0
 
     @property
@@ -32,27 +31,34 @@ class Rolling:
         return replace(self, surcharge=float(euros))
 
     def pose(self, state: State) -> ComingDays:
-        """The problem that it solves in this state."""
+        """The problem that the policy solves in this state."""
         days = days_to_plan(state)
         return coming_days(state, days, discounts(days, self.discount), self.surcharge)
 
     def schedule(self, state: State) -> np.ndarray:
-        """Per request of `state.queue`, the calendar days from today on which it plans to make it."""
-        problem = self.pose(state)
-        if self.solver == "fast" or not len(state.queue):
-            return fast.solve(state.instance.catalogue, problem)
+        """Per request of `state.queue`, the calendar days from today on which the policy plans to make it."""
+        return self.solve(state)[0]
 
-        from pharmlib.solvers.highs import solve_model  # Importing Pyomo is slow.
+    def solve(self, state: State) -> tuple[np.ndarray, Action]:
+        """The `schedule`, and today's part of it. From a Pyomo model, that part includes the vials and caps."""
+        problem = self.pose(state)
+        if self.solver.is_fast or not len(state.queue):
+            schedule = fast_search.solve(state.instance.catalogue, problem)
+            return schedule, schedule == 0
+
+        from pharmlib.solvers.extending import chosen_vials, solve_extended  # Importing Pyomo is slow.
         from pharmlib.solvers.several_days.mip import build_model
 
         model = build_model(state, problem)
-        chosen = solve_model(model, self.time_limit)
-        return np.array([day for _, day in model.A])[chosen]
+        chosen = solve_extended(model, state, self.solver.extend, self.solver.time_limit, self.solver.name)
+        schedule = np.array([day for _, day in model.A])[chosen]
+        return schedule, chosen_vials(model, state, schedule == 0, 0)
 
     def __call__(self, state: State) -> Decision:
-        if not state.day["open"]:  # It makes nothing by choice on a closed day, so there is no need to plan.
-            return state.decision(state.queue["due"] <= 0)
-        return state.decision(self.schedule(state) == 0)
+        due = state.queue["due"] <= 0
+        if not (state.day["open"] or due.any()):  # Nothing is made by choice on a closed day, so no plan is needed.
+            return state.decision(due)
+        return state.decision(self.solve(state)[1])
 
 
 def discounts(days: np.ndarray, discount: float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """ZGT's current practice, the thesis's rules that top it up, and making everything on the day.
 
-Each narrows what the model allows. What it leaves OPTIONAL, the solver chooses so as to spill least.
+Each rule turns OPTIONAL requests into REQUIRED or FORBIDDEN ones. Among any that stay OPTIONAL, the solver picks the
+set that spills least.
 """
 
 import numpy as np

@@ -91,15 +91,15 @@ class Weights:
 
     @property
     def counts_early_loss(self) -> bool:
-        """Whether they were trained on avoidable cost. `lookahead` then prices a dose by its early loss."""
+        """Whether the weights were trained on avoidable cost. `lookahead` then prices a dose by its early loss."""
         return self.training.get("measure") == "avoidable"
 
     def fits(self, instance: Instance | str) -> bool:
-        """Whether they are for this instance's basis functions."""
+        """Whether the weights are for this instance's basis functions."""
         return set(feature_names(instance)) == set(dict(self.values))
 
     def request_values(self, instance: Instance | str) -> pd.Series:
-        """What they say one waiting request with the mean dose is worth, by medication and days to go."""
+        """The value that these weights give one waiting request with the mean dose, by medication and days to go."""
         instance = as_instance(instance)
         self.theta(instance)
         values = {}

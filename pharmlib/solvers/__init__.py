@@ -1,1 +1,4 @@
-"""Optimisation: one day's MIP and its compiled twin, the exact optimum, the hindsight bound. Imports `model`."""
+"""Optimisation. Start at `mip`, the thesis's Pyomo model, and `several_days.mip`, the model of `rolling`.
+
+`search` holds their fast stand-ins, `exact` the optimum of a small instance, and `hindsight` a lower bound.
+"""

@@ -1,26 +1,58 @@
-"""One day's best decision at given prices, by either solver."""
+"""One day's best decision at given prices, by any solver."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pharmlib.basics.compiler import compiled
-from pharmlib.basics.errors import InputError, check_choice, check_number
+from pharmlib.basics.errors import InputError, check_number, suggestion
 from pharmlib.model.records import OPTIONAL
 from pharmlib.model.state import Decision, State
 from pharmlib.model.workspace import Workspace
-from pharmlib.solvers.fast import solve
-from pharmlib.solvers.problem import TIME_LIMIT, Problem, priced_problem
-from pharmlib.solvers.subsets import SHORT_QUEUE
-
-SOLVERS = ("fast", "pyomo")
+from pharmlib.solvers.problem import OWN_SOLVERS, TIME_LIMIT, Problem, priced_problem
+from pharmlib.solvers.search.one_day import solve
+from pharmlib.solvers.search.subsets import SHORT_QUEUE
 
 Extension: TypeAlias = Callable[[Any, State], object]
+
+
+@dataclass(frozen=True)
+class Solver:
+    """How each day's problem is solved. `best_decision` describes the three fields."""
+
+    name: str = "fast"
+    time_limit: float = TIME_LIMIT
+    extend: Extension | None = None
+
+    def __post_init__(self) -> None:
+        if self.name not in OWN_SOLVERS:
+            _check_installed(str(self.name))
+        check_number("time_limit", self.time_limit)
+        if self.extend is not None and not callable(self.extend):
+            raise InputError(f"extend must be a function of the model and the state, not {self.extend!r}.")
+
+    @property
+    def is_fast(self) -> bool:
+        """Whether the compiled search is used, and no Pyomo model is built."""
+        return self.name == "fast" and self.extend is None
+
+
+@cache
+def _check_installed(name: str) -> None:
+    from pyomo.environ import SolverFactory  # Importing Pyomo is slow.
+
+    if name not in SolverFactory:
+        hint = suggestion(name, [*OWN_SOLVERS, *SolverFactory])
+        raise InputError(f"Unknown solver {name!r}.{hint} Choose fast, pyomo, or a name that Pyomo knows, such as cbc.")
+    if not SolverFactory(name).available(exception_flag=False):
+        raise InputError(f"The solver {name} is not installed. Install it, or choose pyomo, which comes with HiGHS.")
 
 
 def best_decision(
@@ -33,50 +65,40 @@ def best_decision(
 ) -> Decision:
     """Minimise `prices @ make` + spillage + caps + overtime, exactly. Among equal optima the fewest doses win.
 
-    `prices` has a number per request of `state.queue`; `state.eta * state.value` gives the myopic policy.
-    `extend(model, state)` changes the day's Pyomo model before it is solved, and implies `solver="pyomo"`.
-    In that model, `model.a[i]` is request i. HiGHS gets `time_limit` seconds, after which SolverFailed is raised.
+    prices: a number per request of `state.queue`. `state.eta * state.value` gives the myopic policy.
+    solver: "fast" for the compiled search, "pyomo" for the Pyomo model with HiGHS, or any solver that Pyomo knows.
+    extend: a function (model, state) that changes the day's Pyomo model, in which `model.a[i]` is request i.
+        With it, "fast" means "pyomo".
+    time_limit: the seconds that a MIP solver gets, after which SolverFailed is raised.
+
+    Medication 5 comes in vials of 30. A dose of 215 is due, and together with one of 235 it fills 15 vials exactly:
+
+    >>> state = State.of("toy", [("5", 215, 0), ("5", 235, 1), ("5", 300, 1)])
+    >>> best_decision(state, state.eta * state.value).make.tolist()
+    [True, True, False]
     """
-    check_solver(solver, time_limit)
-    if extend is not None and not callable(extend):
-        raise InputError(f"extend must be a function of the model and the state, not {extend!r}.")
     work = state.workspace()
     problem = priced_problem(state, work, prices)
-    return solve_problem(state, work, problem, int(state.day["capacity"]), solver, extend, time_limit)
+    return solve_problem(state, work, problem, int(state.day["capacity"]), Solver(solver, time_limit, extend))
 
 
-def check_solver(solver: str, time_limit: float) -> None:
-    check_choice("solver", solver, SOLVERS)
-    check_number("time_limit", time_limit)
-
-
-def solve_problem(
-    state: State,
-    work: Workspace,
-    problem: Problem,
-    capacity: int,
-    solver: str,
-    extend: Extension | None,
-    time_limit: float,
-) -> Decision:
-    """Solve a problem posed on this state, which the workspace holds."""
-    if solver == "fast" and extend is None:
-        compiled(solve, lambda: _most_subsets(state, problem))(
-            state.instance.catalogue, work, state.day, problem, capacity
-        )
+def solve_problem(state: State, work: Workspace, problem: Problem, capacity: int, solver: Solver) -> Decision:
+    """Solve a problem that was posed on this state. `work` is the state's workspace."""
+    if solver.is_fast:
+        search = compiled(solve, lambda: _most_subsets(state, problem))
+        search(state.instance.catalogue, work, state.day, problem, capacity)
         return Decision(work.make[:-1], work.opened, work.cap)
 
-    from pharmlib.solvers.extending import solve_extended  # Importing Pyomo is slow.
-    from pharmlib.solvers.highs import solve_model
+    from pharmlib.solvers.extending import chosen_vials, solve_extended  # Importing Pyomo is slow.
     from pharmlib.solvers.mip import build_model
 
     model = build_model(state, problem, capacity)
-    action = solve_model(model, time_limit) if extend is None else solve_extended(model, state, extend, time_limit)
-    return state.enter(action, work)
+    make = solve_extended(model, state, solver.extend, solver.time_limit, solver.name)
+    return state.enter(make if solver.extend is None else chosen_vials(model, state, make), work)
 
 
 def _most_subsets(state: State, problem: Problem) -> int:
-    """How many subsets the search tries at worst."""
+    """The most subsets of requests that the search may have to try."""
     optional = problem.permission[:-1] == OPTIONAL
     steps = 0
     for j, count in enumerate(np.bincount(state.medication[optional]).tolist()):

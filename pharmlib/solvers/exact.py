@@ -84,7 +84,7 @@ def _check_size(states: int) -> None:
 
 
 class _Outcomes:
-    """Without caps, a cost depends only on what is made, and the next state only on what is left. So most are known."""
+    """Costs are cached by the doses made, and next states by the doses left. Without caps, nothing else matters."""
 
     def __init__(self, instance: Instance, measure: list[str]) -> None:
         self.instance = instance
@@ -93,7 +93,7 @@ class _Outcomes:
         self.afters: dict[Key, Key] = {}
 
     def of(self, key: Key) -> Iterator[tuple[float, Key]]:
-        """Per action in this state, its cost and its post-decision state."""
+        """The cost and the post-decision state of each action in this state."""
         weekday, queue = key
         state = _state(self.instance, key)
         for make in _distinct_actions(state):

@@ -2,7 +2,7 @@
 
 On given patients, any policy ends up making each request on one allowed day, or leaving it until it is cancelled or
 the run ends. So no policy costs less than the cheapest such schedule. Dropping capacity only adds schedules, and
-splits the problem by medication. `schedule` solves each.
+splits the problem by medication. `search.schedule` solves each part.
 """
 
 from __future__ import annotations
@@ -15,8 +15,8 @@ from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.model.costs import dose_costs
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.patients import Patients
-from pharmlib.solvers.batches import BATCH
-from pharmlib.solvers.schedule import MOST_SLOTS, NO_SLOT, WINDOW, Charges, cheapest_schedule, give_slots
+from pharmlib.solvers.search.schedule import MOST_SLOTS, NO_SLOT, Charges, cheapest_schedule, give_slots
+from pharmlib.solvers.several_days.problem import BATCH, WINDOW
 
 
 def hindsight_bound(instance: Instance | str, patients: Patients, measure: str = "waste", slots: int = 12) -> pd.Series:

@@ -1,4 +1,7 @@
-"""The MIP of the thesis's section 5.2, in Pyomo. `mip_caps` adds open vials and caps, and `highs` solves it."""
+"""The MIP of the thesis's section 5.2, in Pyomo. `mip_caps` adds open vials and caps, and `highs` solves it.
+
+Notebook 02 has the same model on one page, without vial sizes and caps.
+"""
 
 import math
 from typing import NamedTuple
@@ -70,7 +73,6 @@ class MedicationData(NamedTuple):
     price: float  # P, per unit
     doses: dict[int, int]  # m, by request
     sizes: dict[int, float]  # each vial size M, and what such a vial costs beyond the lowest price per unit
-    base_size: int  # the largest size at the lowest price
     largest: int
     cap_cost: float
     on_hand: OnHand
@@ -94,7 +96,6 @@ def medication_data(state: State, losses: np.ndarray | None = None) -> dict[int,
             price=float(medication["price"]) * unit,
             doses={i: dose // unit for i, dose in doses[j].items()},
             sizes={size // unit: premium / 1e6 for size, premium in premiums.items()},
-            base_size=int(medication["vial"]) // unit,
             largest=max(premiums) // unit,
             cap_cost=float(medication["cap_cost"]),
             on_hand=on_hand._replace(held=int(on_hand.held) // unit, expiring=int(on_hand.expiring) // unit),

@@ -6,9 +6,10 @@ import pyomo.environ as pyo
 
 
 def add_caps(model: pyo.ConcreteModel, data: dict[int, Any]) -> tuple[dict[int, pyo.Expression], pyo.Expression]:
-    """Returns per medication the open vials' contents after today less those before, and what all that costs.
+    """Add open vials and caps to the model. Returns each medication's term for its material balance, and their cost.
 
-    `data` is that of `mip.medication_data`.
+    That term is what its open vials hold or spill after today, less what they held this morning. `data` comes from
+    `mip.medication_data`.
     """
     on_hand = {j: data[j].on_hand for j in data}
     model.H = pyo.Set(initialize=[j for j in data if on_hand[j].held], doc="medications with open vials")

@@ -15,15 +15,16 @@ from pharmlib.model.workspace import Workspace
 # Added to every dose's price, so that among equal optima the one with the fewest doses wins.
 TIE_BREAK = 1e-7
 MAX_PRICE = 1e15
-TIME_LIMIT = 60.0  # seconds that HiGHS gets for one day
-# An optional request in the search. `best_case` is the least that it and any later items can add to the cost.
+TIME_LIMIT = 60.0  # seconds that a MIP solver gets for one day
+OWN_SOLVERS = ("fast", "pyomo")  # The second is the Pyomo model with HiGHS.
+# A request that the fast solver may choose. `best_case` is the least that it and the later items can add to the cost.
 ITEM = np.dtype(
     [
         ("dose", "i8"),
         ("price", "f8"),
         ("request", "i8"),
         ("best_case", "f8"),
-        ("taken", "i8"),  # this and the next two are branch and bound's stack
+        ("taken", "i8"),  # Branch and bound keeps its stack in this field and the next two.
         ("total", "i8"),
         ("spent", "f8"),
     ],
@@ -33,9 +34,11 @@ BEST = np.dtype([("cost", "f8"), ("subset", "i8")], align=True)
 
 
 class Problem(NamedTuple):
+    """One day's choice. The arrays by request have one spare entry at the end, like those of a `Workspace`."""
+
     permission: np.ndarray  # per request: FORBIDDEN, OPTIONAL or REQUIRED
     price: np.ndarray  # per request: what making it today adds to the objective
-    losses: np.ndarray  # per medication: the two losses of vials.OnHand
+    losses: np.ndarray  # per medication: `held_loss` and `capped_loss`, as in vials.OnHand
     # The fast solver's working space.
     items: np.ndarray
     best: np.ndarray
@@ -56,7 +59,7 @@ def empty_problem(work: Workspace) -> Problem:
 
 
 def priced_problem(state: State, work: Workspace, prices: ArrayLike) -> Problem:
-    """The problem in which all that the model allows is open, at these prices."""
+    """The problem in which every dose that the model allows may be chosen, at these prices."""
     needed = f"prices must hold one finite number for each of the {len(state.queue)} requests"
     prices = in_order(prices, state.queue["id"], "prices", "request")
     try:

@@ -4,12 +4,13 @@ Nothing here chooses between readings. `columns` does, from the rest of the file
 """
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
 from functools import lru_cache
 from math import isfinite, nan
 from numbers import Real
+
+from pharmlib.basics.text import as_text, name_key
 
 DECIMAL_MARKS = ("point", "comma")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -17,7 +18,6 @@ YEARS = range(1900, 2200)
 _EPOCH = datetime(1970, 1, 1)
 _LONGEST = 64  # no number or date is longer, and the patterns below stay quick
 
-_INVISIBLE = dict.fromkeys([0x00AD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 _SIGNS = str.maketrans("\u2212\u2013\u2011\u2019", "---'")
 _CURRENCIES = {"€": "€", "eur": "€", "euro": "€", "$": "$", "us$": "$", "usd": "$", "£": "£", "gbp": "£", "¥": "¥"} | {
     code: f"{code.upper()} " for code in ("chf", "sek", "nok", "dkk", "pln", "czk", "cad", "aud", "nzd", "kr")
@@ -90,20 +90,6 @@ class Uncalculated:
 
     def __str__(self) -> str:
         return f"={self.formula}"
-
-
-def as_text(cell: object) -> str:
-    """The cell as its writer saw it, without surrounding space."""
-    if isinstance(cell, str):
-        return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
-    if isinstance(cell, float):
-        return f"{cell:.0f}" if cell.is_integer() else f"{cell:.15g}"
-    return "" if cell is None else str(cell).removesuffix(" 00:00:00")
-
-
-def name_key(cell: object) -> str:
-    """What two spellings of one name share when they differ only in letter case or spacing."""
-    return " ".join(as_text(cell).casefold().split())
 
 
 @lru_cache(maxsize=4096)

@@ -10,8 +10,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from pharmlib.basics.errors import InputError, suggestion
-from pharmlib.basics.text import as_toml
-from pharmlib.tables.cells import as_text, header_key, name_key
+from pharmlib.basics.text import as_text, as_toml, name_key
+from pharmlib.tables.cells import header_key
 from pharmlib.tables.grids import MAX_COLUMNS, Grid
 
 HEADER_ROWS = 100  # how far down a header is looked for

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.tables.cells import Uncalculated, as_text, header_key, is_error
+from pharmlib.basics.text import as_text
+from pharmlib.tables.cells import Uncalculated, header_key, is_error
 from pharmlib.tables.columns import MISSING, NUMBERS, WITH_UNIT, Kind, parse_columns
 from pharmlib.tables.grids import MAX_COLUMNS
 from pharmlib.tables.headers import Wanted, find_header, match_header

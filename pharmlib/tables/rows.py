@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pharmlib.tables.cells import Uncalculated, as_text, number_readings
+from pharmlib.basics.text import as_text
+from pharmlib.tables.cells import Uncalculated, number_readings
 from pharmlib.tables.columns import DATES, NUMBERS, Kind
 from pharmlib.tables.grids import Markup
 from pharmlib.tables.headers import Header

@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pharmlib.basics.errors import InputError
-from pharmlib.tables.cells import as_text, header_key
+from pharmlib.basics.text import as_text
+from pharmlib.tables.cells import header_key
 from pharmlib.tables.options import ReadOptions
 
 MAX_LISTED = 1_000  # bad cells in one message

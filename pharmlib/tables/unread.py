@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from pharmlib.basics.text import as_toml, listed
-from pharmlib.tables.cells import as_text, header_key
+from pharmlib.basics.text import as_text, as_toml, listed
+from pharmlib.tables.cells import header_key
 from pharmlib.tables.headers import nearest_header
 from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import warn

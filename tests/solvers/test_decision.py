@@ -156,15 +156,14 @@ def test_ctrl_c_while_the_search_starts_stops_it_too(monkeypatch):
     searches = []
 
     def interrupted_submit(pool, *arguments):
-        searches.append((submit(pool, *arguments), arguments[-1]))
+        searches.append(submit(pool, *arguments))
         raise KeyboardInterrupt
 
     monkeypatch.setattr(ThreadPoolExecutor, "submit", interrupted_submit)
     with pytest.raises(KeyboardInterrupt):
-        best_decision(names["state"], np.zeros(40), solver="pyomo", time_limit=10)
-    [(search, highs)] = searches
-    assert search.done()
-    assert highs.stop.is_set()
+        best_decision(names["state"], np.zeros(40), solver="pyomo", time_limit=10**6)  # Only a stop ends this search.
+    [search] = searches
+    assert isinstance(search.exception(timeout=0), SolverFailed)
 
 
 @pytest.mark.slow

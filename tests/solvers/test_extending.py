@@ -83,6 +83,6 @@ def test_what_highs_cannot_solve_is_refused(state, variable, coefficient, words)
 
 
 def test_an_answer_that_breaks_the_model_is_never_returned(state, monkeypatch):
-    monkeypatch.setattr("pharmlib.solvers.highs._Highs.solve", lambda _, model, rows, columns: model.lower[columns])
+    monkeypatch.setattr("pharmlib.solvers.highs._with_highs", lambda piece, *_: piece.lower)
     with pytest.raises(SolverFailed, match="breaks the constraint material"):
         extended(state, lambda *_: None)

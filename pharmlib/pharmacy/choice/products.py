@@ -4,9 +4,8 @@ import re
 
 import pandas as pd
 
-from pharmlib.basics.text import listed
+from pharmlib.basics.text import listed, name_key
 from pharmlib.pharmacy.wording import amount
-from pharmlib.tables.cells import name_key
 from pharmlib.tables.warnings import warn
 
 

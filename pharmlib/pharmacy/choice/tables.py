@@ -9,7 +9,6 @@ import pandas as pd
 
 from pharmlib.model.medications import GRID, MAX_DECIMALS
 from pharmlib.model.state import Decision, State
-from pharmlib.model.vials import vial_mix
 from pharmlib.pharmacy.batches import ANY_TIME, Batch, batches_of
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.calendar import Pharmacy
@@ -76,11 +75,11 @@ def batch_table(
         leftover = batch.opened - (batch.total - drawn)
         capped = leftover * decision.cap[at]
         expiring = batch.held - drawn + capped - after.stock[at]["remaining"].sum()
-        bill = books.bill(at, batch.opened)
+        bill = books.bill(at, batch.vials)
         premium = max(0.0, round(bill - books.prices[at] * batch.opened, 8))
         spillage = books.prices[at] * (leftover - capped + expiring) + premium
         capped_until = day + books.pharmacy.cap_days[name] if capped else pd.NaT
-        mix = sorted(vial_mix(books.instance.sizes[at], batch.opened).items(), reverse=True)
+        mix = sorted(batch.vials.items(), reverse=True)
         vials = [(size / GRID, number, products[name, size]) for size, number in mix]
         unit = books.pharmacy.units.get(name) or max(queue["unit"].iloc[batch.doses], default="")
         amounts = [amount / GRID for amount in (batch.total, drawn, leftover, expiring)]

@@ -6,12 +6,12 @@ from math import isnan
 
 import pandas as pd
 
-from pharmlib.basics.text import as_toml
+from pharmlib.basics.text import as_text, as_toml
 from pharmlib.loading.units import is_duration, is_unit, unit_name
 from pharmlib.pharmacy.export.statuses import status_word, status_words
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.vocabulary import ORDER_COLUMNS, USUAL_HEADERS
-from pharmlib.tables.cells import as_text, flag_reading, header_key
+from pharmlib.tables.cells import flag_reading, header_key
 from pharmlib.tables.table import Table
 from pharmlib.tables.unread import report_unread, unread_headers
 from pharmlib.tables.warnings import warn

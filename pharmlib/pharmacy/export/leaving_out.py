@@ -8,10 +8,9 @@ from fnmatch import fnmatchcase
 
 import pandas as pd
 
-from pharmlib.basics.text import count, listed
+from pharmlib.basics.text import as_text, count, listed, name_key
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.wording import some
-from pharmlib.tables.cells import as_text, name_key
 from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import name_rows, warn
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.text import as_toml, listed
+from pharmlib.basics.text import as_toml, listed, name_key
 from pharmlib.loading.names import check_names, table_names
 from pharmlib.loading.units import convert_amounts, convert_to_hours, unit_of, units_of
 from pharmlib.model.medications import MAX_DAYS
@@ -14,7 +14,7 @@ from pharmlib.pharmacy.export.ids import name_requests
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, not_compounded_note, only_note, why_left_out
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.wording import amount, some
-from pharmlib.tables.cells import date_readings, name_key, number_readings, split_unit
+from pharmlib.tables.cells import date_readings, number_readings, split_unit
 from pharmlib.tables.columns import MISSING, Kind, parse_columns
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, open_table

@@ -6,10 +6,10 @@ from math import isnan
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.text import as_toml
+from pharmlib.basics.text import as_text, as_toml, name_key
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.vocabulary import STATUSES
-from pharmlib.tables.cells import as_text, date_readings, flag_reading, name_key
+from pharmlib.tables.cells import date_readings, flag_reading
 from pharmlib.tables.columns import MISSING
 from pharmlib.tables.table import Table
 

@@ -1,1 +1,1 @@
-"""The plan for all known requests over the coming days: the problem, its Pyomo model, and the fast search."""
+"""The plan for all known requests over the coming days: the problem that `rolling` poses, and its Pyomo model."""

@@ -1,7 +1,11 @@
-"""The plan for the coming days as one MIP: the thesis's material balance and capacity, once for each day."""
+"""The plan for the coming days as one MIP: the thesis's material balance and capacity, once for each day.
+
+Notebook 08 has the same model on one page, without vial sizes, caps and the forecast.
+"""
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 
 from pharmlib.model.state import State
@@ -20,6 +24,7 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
 
     model = pyo.ConcreteModel("coming days")
     model.I = pyo.Set(initialize=range(len(state.queue)), doc="requests")
+    model.medications = pyo.Set(initialize=sorted({j for j, _ in batches}))
     model.D = pyo.Set(initialize=sorted({k for _, k in r}), doc="days")
     model.A = pyo.Set(initialize=sorted(r), dimen=2, doc="each request with the days that it is allowed on")
     model.J = pyo.Set(initialize=batches, dimen=2, doc="batches: a medication on a day")
@@ -28,19 +33,20 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
     model.a = pyo.Var(model.A, domain=pyo.Binary, doc="make request i on day k")
     model.z = pyo.Var(model.D, domain=pyo.NonNegativeReals, doc="doses beyond capacity")
     model.n = pyo.Var(model.V, domain=pyo.NonNegativeIntegers, doc="new vials to open")
-    model.b = pyo.Var(model.J, bounds=lambda _, j, k: (0, data[j].base_size - 1), doc="spilled from new vials")
+    model.b = pyo.Var(model.J, bounds=lambda _, j, k: (0, data[j].largest - 1), doc="spilled from new vials")
 
     @model.Expression(model.J)
     def opened(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
         return sum(M * m.n[j, k, M] for M in data[j].sizes)
 
     carried_over, cost_of_caps = add_caps(model, state, problem, data)  # Both are 0 without caps.
+    chance_of_crowding = _add_crowding(model, problem)  # 0 without a forecast
 
     @model.Objective(sense=pyo.minimize)
     def cost(m: pyo.ConcreteModel) -> pyo.Expression:
         spillage = sum(w[j, k] * data[j].price * m.b[j, k] for j, k in m.J)
         dearer_sizes = sum(w[j, k] * data[j].sizes[M] * m.n[j, k, M] for j, k, M in m.V)
-        overtime = sum(state.instance.penalty * m.z[k] for k in m.D)
+        overtime = state.instance.penalty * (sum(m.z[k] for k in m.D) + chance_of_crowding)
         risk = sum(r[i, k] * m.a[i, k] for i, k in m.A)
         return spillage + dearer_sizes + cost_of_caps + overtime + risk
 
@@ -57,11 +63,39 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
         used = sum(dose * m.a[i, k] for i, dose in data[j].doses.items() if (i, k) in r)
         return m.opened[j, k] == used + m.b[j, k] + carried_over[j, k]
 
+    @model.Constraint(model.medications)
+    def enough_vials(m: pyo.ConcreteModel, j: int) -> pyo.Expression:
+        """`material` implies this for whole vials. Stating it as well halves the solver's time."""
+        step = math.gcd(*data[j].sizes)
+        needed = sum(data[j].doses.values()) - data[j].on_hand.held
+        return sum(m.opened[j, k] for k in m.D if (j, k) in m.J) / step >= math.ceil(needed / step)
+
     return model
 
 
+def _add_crowding(model: pyo.ConcreteModel, problem: ComingDays) -> pyo.Expression:
+    """Add the forecast of `anticipatory`. Returns how many new requests are expected to find their place taken.
+
+    Place s of a day is the one that leaves room for s more doses. A later place is always at least as likely to be
+    needed, so the optimum fills the places in order, and needs no binaries to make it do so.
+    """
+    places: dict[int, list[int]] = {}
+    for k in model.D:
+        within_reach = range(max(0, problem.capacity[k] - len(model.I)), problem.capacity[k])
+        places[k] = [s for s in np.flatnonzero(problem.crowding[k]).tolist() if s in within_reach]
+    model.place_taken = pyo.Var([(k, s) for k in model.D for s in places[k]], bounds=(0, 1))
+
+    @model.Constraint([k for k in model.D if places[k]])
+    def room_for_new_requests(m: pyo.ConcreteModel, k: int) -> pyo.Expression:
+        free_of_charge = int(problem.capacity[k]) - 1 - max(places[k])
+        taken = sum(m.place_taken[k, s] for s in places[k])
+        return sum(m.a[i, k] for i in m.I if (i, k) in m.A) <= free_of_charge + taken + m.z[k]
+
+    return sum(problem.crowding[k, s] * model.place_taken[k, s] for k, s in model.place_taken)
+
+
 def _risks(problem: ComingDays) -> dict[tuple[int, int], float]:
-    """By request and allowed day: what making it then adds to the objective."""
+    """For each request and each day that it is allowed on, what making it on that day adds to the objective."""
     risks = {}
     for i, last, prices in zip(problem.position.tolist(), problem.windows["last"].tolist(), problem.price, strict=True):
         for early, price in enumerate(prices.tolist()):

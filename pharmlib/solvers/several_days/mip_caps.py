@@ -10,7 +10,7 @@ from pharmlib.solvers.several_days.problem import ComingDays
 
 
 class _Source(NamedTuple):
-    """An open vial. What is still in it after its last day is spillage of that day's weight."""
+    """An open vial of medication j. What is left in it after its last day is spillage, at that day's `weight`."""
 
     j: int
     amount: Any
@@ -22,7 +22,10 @@ class _Source(NamedTuple):
 def add_caps(
     model: pyo.ConcreteModel, state: State, problem: ComingDays, data: dict[int, MedicationData]
 ) -> tuple[dict[tuple[int, int], pyo.Expression], pyo.Expression]:
-    """Returns per batch what it leaves in a new vial less what it takes from open ones, and what all that costs."""
+    """Add open vials and caps to the model. Returns each batch's term for its material balance, and their cost.
+
+    That term is what the batch keeps under a new cap, less what it draws from vials that are open already.
+    """
     batches = problem.batches
     gap = batches["gap"][0].tolist()
     cap_days = state.instance.catalogue.medications["cap_days"].tolist()
@@ -57,11 +60,16 @@ def add_caps(
 
     @model.Constraint(model.K)
     def keeping_needs_a_cap(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        return m.kept[j, k] <= (data[j].base_size - 1) * m.c[j, k]
+        return m.kept[j, k] <= (data[j].largest - 1) * m.c[j, k]
+
+    # A cap keeps one vial. So the leftover must be less than one of the vials that are opened: the last one.
+    model.last = pyo.Var([(j, k, M) for j, k in model.K for M in data[j].sizes], domain=pyo.Binary)
+    model.last_is_opened = pyo.Constraint(model.last.index_set(), rule=lambda m, *vial: m.last[vial] <= m.n[vial])
+    model.one_last = pyo.Constraint(model.K, rule=lambda m, j, k: sum(m.last[j, k, M] for M in data[j].sizes) <= 1)
 
     @model.Constraint(model.K)
     def no_spare_vial(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        return m.kept[j, k] + m.b[j, k] <= data[j].base_size - 1
+        return m.kept[j, k] + m.b[j, k] <= sum((M - 1) * m.last[j, k, M] for M in data[j].sizes)
 
     @model.Constraint(model.H)
     def leftovers_come_from_new_vials(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:

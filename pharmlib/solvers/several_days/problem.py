@@ -9,23 +9,49 @@ from pharmlib.model.costs import added_risk
 from pharmlib.model.feasibility import permission
 from pharmlib.model.records import NEVER, OPTIONAL, Catalogue
 from pharmlib.model.state import State
-from pharmlib.solvers.batches import BATCH
 from pharmlib.solvers.problem import TIE_BREAK
-from pharmlib.solvers.schedule import WINDOW
 
 _LONGEST_WATCH = 28  # days after the last request, during which an open vial is still followed
+# A request, with the days on which it can be made.
+WINDOW = np.dtype(
+    [
+        ("medication", "i8"),
+        ("dose", "i8"),
+        ("first", "i8"),  # the first and last day on which the request can be made
+        ("last", "i8"),
+        ("needed", "?"),  # whether it has to be made at all
+        ("slot", "i8"),  # its bit in the fast search's sets of requests
+        ("day", "i8"),  # the day that it has been given
+    ],
+    align=True,
+)
+# One medication on one day.
+BATCH = np.dtype(
+    [
+        ("amount", "i8"),  # the doses that are already given to this day
+        ("weight", "f8"),  # how much its spillage and caps count
+        ("cap_weight", "f8"),  # the weight of the day on which a vial expires that is capped on this day
+        ("gap", "i8"),  # days to the next open day
+        # Only the first day has the fields below. They describe the vials that are open this morning.
+        ("expiring", "i8"),  # the amount that does not last until the next open day
+        ("lasting", "i8"),  # the amount that lasts longer
+        ("until", "i8"),  # its last day
+        ("until_weight", "f8"),  # the weight of that day
+    ],
+    align=True,
+)
 
 
 class ComingDays(NamedTuple):
     """Days are calendar days from today. Medication j has the requests windows[start[j]:start[j + 1]]."""
 
-    windows: np.ndarray  # each medication's in order of first day
+    windows: np.ndarray  # by medication, and then by first day
     start: np.ndarray
-    position: np.ndarray  # of each window's request in the state's queue
+    position: np.ndarray  # per window: where its request is in the state's queue
     price: np.ndarray  # by window and days before its last; infinite where that day is not allowed
     batches: np.ndarray  # by medication and day
     capacity: np.ndarray  # by day
-    crowding: np.ndarray  # as in schedule.Charges. Without a forecast it has no columns
+    crowding: np.ndarray  # by day and room left: the chance that new requests need more. No columns without a forecast
 
 
 def days_to_plan(state: State) -> np.ndarray:
@@ -53,7 +79,7 @@ def coming_days(state: State, days: np.ndarray, weights: np.ndarray, surcharge: 
 
 
 def _batches(state: State, days: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Open vials that outlast today count as one, which expires with the first of them."""
+    """The empty batches. A medication's open vials that outlast today count as one, which expires with the first."""
     batches = np.zeros((len(state.stock), len(days)), BATCH)
     batches["weight"] = weights
     batches["gap"] = days["gap"]
@@ -80,7 +106,7 @@ def _batches(state: State, days: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _fill_windows(
     catalogue: Catalogue, queue: np.ndarray, days: np.ndarray, surcharge: float, windows: np.ndarray, price: np.ndarray
 ) -> None:
-    """Ask the model, day by day, what it allows and charges. This ages the requests of `queue`."""
+    """Fill in on which days each request is allowed, and at what price. This changes `queue`, so give it a copy."""
     for i in range(len(queue)):
         request, window = queue[i], windows[i]
         medication = catalogue.medications[request["medication"]]

@@ -9,13 +9,13 @@ import numpy as np
 
 from pharmlib.basics.compiler import allocating, compiled, inlined
 from pharmlib.model.records import Catalogue
-from pharmlib.solvers.batches import carries_over
-from pharmlib.solvers.schedule import NO_SLOT, Charges, cheapest_schedule, dose_charge, give_slots, read_schedule
-from pharmlib.solvers.several_days.levelling import book, level
+from pharmlib.solvers.search.batches import carries_over
+from pharmlib.solvers.search.levelling import book, level
+from pharmlib.solvers.search.schedule import NO_SLOT, Charges, cheapest_schedule, dose_charge, give_slots, read_schedule
 from pharmlib.solvers.several_days.problem import ComingDays
 
 SLOTS = 9
-_FEWER_SLOTS = 7  # Where the search is not exact anyway, this is as good, and several times quicker.
+_FEWER_SLOTS = 7  # Where the search is not exact anyway, seven slots plan as well, and are several times quicker.
 
 
 def solve(catalogue: Catalogue, problem: ComingDays) -> np.ndarray:
@@ -27,7 +27,7 @@ def solve(catalogue: Catalogue, problem: ComingDays) -> np.ndarray:
 
 
 def _usual_subsets(catalogue: Catalogue, problem: ComingDays) -> float:
-    """About how many sets of requests the search prices. With caps it prices each again for every past."""
+    """About how many sets of requests the search prices. With caps, a set's price also depends on the days before."""
     windows = problem.windows
     choices = windows["last"] - windows["first"]
     takes_caps = catalogue.medications["cap_days"][windows["medication"]] > 0
@@ -48,7 +48,7 @@ def _plan_coming_days(catalogue: Catalogue, problem: ComingDays) -> None:
     for i in range(len(problem.windows)):
         book(problem, room, i, 1)
 
-    # A toll per dose stands in for the capacity, and leaves the medications independent.
+    # A charge per dose, the day's toll, stands in for the capacity. Each medication can then be planned alone.
     by_toll = Charges(tolls, room, 0.0, problem.crowding)
     _replan(catalogue, problem, by_toll)
     crowded = False
@@ -89,7 +89,7 @@ def _replan(catalogue: Catalogue, problem: ComingDays, charges: Charges) -> None
 
 @inlined
 def _book_part(problem: ComingDays, room: np.ndarray, j: int, sign: int) -> int:
-    """`book` medication j's requests that have a slot. Returns how many those are."""
+    """Call `book` for each of medication j's requests that has a slot. Returns how many requests that is."""
     count = 0
     for i in range(problem.start[j], problem.start[j + 1]):
         if problem.windows[i]["slot"] != NO_SLOT:
@@ -100,7 +100,7 @@ def _book_part(problem: ComingDays, room: np.ndarray, j: int, sign: int) -> int:
 
 @inlined
 def _next_part(windows: np.ndarray, start: int, overlap: int) -> int:
-    """A long queue is planned in parts that overlap. Returns where the next one starts."""
+    """A long queue is planned in parts that overlap. Returns the position at which the next part starts."""
     for i in range(start, len(windows)):
         if windows[i]["slot"] == NO_SLOT and windows[i]["first"] < windows[i]["last"]:
             return i - overlap

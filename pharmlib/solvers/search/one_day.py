@@ -1,4 +1,4 @@
-"""The fast solver: an exact twin of the Pyomo model in `mip`, written as kernels.
+"""The fast solver for one day. It finds the same optimum as the Pyomo model in `solvers/mip.py`.
 
 The objective is a price per dose, a cost of supply per medication, and one shared overtime term. So each medication
 is solved alone, and only if the result exceeds capacity are their best choices per number of doses combined.
@@ -12,7 +12,7 @@ from pharmlib.model.records import OPTIONAL, REQUIRED, Catalogue
 from pharmlib.model.vials import on_hand_of
 from pharmlib.model.workspace import Workspace
 from pharmlib.solvers.problem import TIE_BREAK, Problem
-from pharmlib.solvers.subsets import best_subset
+from pharmlib.solvers.search.subsets import best_subset
 
 
 @inlined
@@ -45,7 +45,8 @@ def _solve_medication(
 ) -> int:
     """Decide medication j's requests, at `surcharge` more per dose. Returns how many optional doses it makes.
 
-    It fills `problem.best` for this many `limits` on the number of doses, from 0 on, and chooses the one at `limit`.
+    `problem.best` is filled with `limits` entries: the best set of at most 0 optional doses, of at most 1, and so on.
+    The entry at position `limit` becomes the decision.
     """
     required = 0
     count = 0

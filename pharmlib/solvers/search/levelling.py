@@ -4,9 +4,9 @@ import numpy as np
 
 from pharmlib.basics.compiler import allocating, inlined, kernel
 from pharmlib.model.records import Catalogue
-from pharmlib.solvers.batches import OpenVial, carries_over, first_vial, make_batch
 from pharmlib.solvers.problem import TIE_BREAK
-from pharmlib.solvers.schedule import Charges, dose_charge
+from pharmlib.solvers.search.batches import OpenVial, carries_over, first_vial, make_batch
+from pharmlib.solvers.search.schedule import Charges, dose_charge
 from pharmlib.solvers.several_days.problem import ComingDays
 
 # The cheapest way for a day to absorb one more dose: pass `request` on to the day `to`, or keep the dose.
@@ -17,7 +17,7 @@ _MOST_MOVES = 4  # in one chain
 
 @inlined
 def book(problem: ComingDays, room: np.ndarray, i: int, sign: int) -> None:
-    """Add request i to the batch and the load of its day, or with a sign of -1 take it off."""
+    """With a sign of 1, add request i to its day's batch and workload. With a sign of -1, take it off again."""
     window = problem.windows[i]
     problem.batches[window["medication"], window["day"]]["amount"] += sign * window["dose"]
     room[window["day"]] -= sign
@@ -55,7 +55,7 @@ def level(catalogue: Catalogue, problem: ComingDays, overtime: Charges, tolls: n
 
 @kernel
 def _price_moves(catalogue: Catalogue, problem: ComingDays, j: int, moves: np.ndarray) -> None:
-    """For medication j: what it costs to move each request alone to each of its days, laid out like `price`."""
+    """Fill `moves`, laid out like `price`, with the cost of moving each request of medication j to each of its days."""
     for i in range(problem.start[j], problem.start[j + 1]):
         window = problem.windows[i]
         source = window["day"]
@@ -87,8 +87,9 @@ def _cost_of_moving(catalogue: Catalogue, j: int, batches: np.ndarray, dose: int
 
 @kernel
 def _find_chains(windows: np.ndarray, moves: np.ndarray, overtime: Charges, chains: np.ndarray) -> None:
-    """Bellman and Ford's shortest paths: chains[n, day] is the best chain of at most n moves, and goes on in row n - 1.
+    """Find each day's cheapest way to absorb one more dose, by Bellman and Ford's shortest paths.
 
+    chains[n, day] is the first move of the best chain of at most n moves. Its next move is in row n - 1.
     A chain moves no medication twice, so that the costs of its moves add up exactly.
     """
     for day in range(chains.shape[1]):

@@ -7,28 +7,16 @@ import numpy as np
 from pharmlib.basics.compiler import inlined
 from pharmlib.model.vials import OnHand, cheapest_supply
 
-BATCH = np.dtype(
-    [
-        ("amount", "i8"),  # the doses that are already given to this day
-        ("weight", "f8"),  # how much its spillage and caps count
-        ("cap_weight", "f8"),  # the weight of the last day of a vial that is capped on this one
-        ("gap", "i8"),  # days to the next open day
-        # Only the first day has these: the vials that are open when the schedule starts.
-        ("expiring", "i8"),  # the amount that does not last until the next open day
-        ("lasting", "i8"),  # the rest, with the last day and the weight of an OpenVial
-        ("until", "i8"),
-        ("until_weight", "f8"),
-    ],
-    align=True,
-)
-
 
 class OpenVial(NamedTuple):
-    """What is kept between days. It is booked in advance as spillage on its last day, and using it earns that back."""
+    """The drug that is kept under a cap between days.
+
+    All of it is booked in advance as spillage on its last day. A dose that draws on the vial earns that cost back.
+    """
 
     held: int
-    until: int
-    weight: float
+    until: int  # its last day
+    weight: float  # of spillage on that day
 
 
 @inlined

@@ -3,7 +3,8 @@
 A request that has a choice of days holds a *slot* from its first day to its last. A set of requests is then a number,
 with a bit per slot, and a day with n slots in use takes 3^n steps. `rolling` and the hindsight bound both use this.
 
-It is exact unless vials stay open overnight. Then each set keeps only the vial that its cheapest past leaves.
+A *past* is a way of having made a set of requests by the end of a day. Only each set's cheapest past is kept. That is
+exact unless vials stay open overnight, since a dearer past may leave a more useful vial.
 """
 
 from typing import NamedTuple
@@ -11,23 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pharmlib.basics.compiler import allocating, inlined, kernel
-from pharmlib.solvers.batches import OpenVial, carries_over, first_vial, make_batch
+from pharmlib.solvers.search.batches import OpenVial, carries_over, first_vial, make_batch
 
 NO_SLOT = -1
 MOST_SLOTS = 16
-WINDOW = np.dtype(
-    [
-        ("medication", "i8"),
-        ("dose", "i8"),
-        ("first", "i8"),  # the first and last day on which the request can be made
-        ("last", "i8"),
-        ("needed", "?"),  # whether it has to be made at all
-        ("slot", "i8"),
-        ("day", "i8"),  # the day that it has been given
-    ],
-    align=True,
-)
-# By the set of open requests that is made: the cheapest past, and its OpenVial.
+# The cost of a set's cheapest past, and the OpenVial that this past leaves.
 _PAST = np.dtype([("cost", "f8"), ("held", "i8"), ("until", "i8"), ("weight", "f8")], align=True)
 
 
@@ -41,7 +30,7 @@ class Charges(NamedTuple):
 
 
 class _Options(NamedTuple):
-    """By the set that is made on one day."""
+    """For each set of requests that could be made on one day: its cost, its total amount and its number of doses."""
 
     cost: np.ndarray
     amount: np.ndarray
@@ -51,11 +40,11 @@ class _Options(NamedTuple):
 class _Day(NamedTuple):
     number: int
     batch: np.void
-    reachable: int  # These four are sets of requests.
-    allowed: int
-    due: int
-    ending: int
-    linked: bool  # to other days, by an open vial
+    reachable: int  # the set of open requests that may have been made before today
+    allowed: int  # the set that may be made today
+    due: int  # the set that must be made by today
+    ending: int  # the set whose last day is today
+    linked: bool  # whether an open vial links this day to others
 
 
 @inlined
@@ -68,7 +57,10 @@ def dose_charge(charges: Charges, day: int, room: int) -> float:
 
 @kernel
 def give_slots(windows: np.ndarray, start: int, slots: int, in_use: np.ndarray) -> None:
-    """Give a slot to each request from `start` on that has a choice, while they last. `in_use` gets each day's set."""
+    """From position `start` on, give a slot to each request that has a choice of days, until the slots run out.
+
+    `in_use` is filled with the set of slots that is taken on each day.
+    """
     for day in range(len(in_use)):
         in_use[day] = 0
     for i in range(len(windows)):
@@ -101,8 +93,8 @@ def cheapest_schedule(
     """The least cost of adding the requests that have a slot to the batches. `windows` are in order of first day.
 
     price[i, n] is what request i costs n days before its last, or infinity if that day is not allowed.
-    choices[day, made] gets the set to make on that day, on the cheapest way to having `made` a set by its end.
-    A caller who needs only the cost gives it one row.
+    choices[day, made] is filled with the set to make on that day, in the cheapest past of the set `made`.
+    A caller who needs only the cost may give `choices` a single row.
     """
     sets = choices.shape[1]
     pasts = np.empty(sets, _PAST)
@@ -204,7 +196,7 @@ def _add_day(
     vial = OpenVial(pasts[0]["held"], pasts[0]["until"], pasts[0]["weight"])
     left = vial
     option = -1 if day.linked else day.allowed
-    while option >= 0:  # With no link, the vials of a set cost the same after every past.
+    while option >= 0:  # Without open vials, a set's spillage is the same after every past, so it is priced once.
         vials, left = make_batch(medication, premiums, day.batch, day.number, vial, amounts[option])
         costs[option] += vials
         option = _next_subset(option, day.allowed)
@@ -239,7 +231,7 @@ def _add_day(
 
 @kernel
 def read_schedule(windows: np.ndarray, choices: np.ndarray) -> None:
-    """Give each request that has a slot its day, from the `choices` of `cheapest_schedule`. All must be needed."""
+    """Give each request that has a slot its day, from `cheapest_schedule`'s `choices`. Each must be `needed`."""
     made = 0
     for day in range(len(choices) - 1, -1, -1):
         today = choices[day, made]
