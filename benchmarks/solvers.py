@@ -20,6 +20,7 @@ from pharmlib import (
     State,
     best_decision,
     load_instance,
+    make_policy,
     replication_patients,
     simulate,
     train,
@@ -90,6 +91,26 @@ def decisions(zgt: Instance, days: int) -> None:
     print(f"  the last {len(some)}: as one MIP {whole:.1f} s, in pieces {split:.2f} s, with extend {extended:.2f} s")
 
 
+def with_a_set_up_cost(model: pyo.ConcreteModel, state: State) -> None:
+    model.y = pyo.Var(model.J, domain=pyo.Binary)
+    model.set_up = pyo.Constraint(model.A, rule=lambda m, i, k: m.a[i, k] <= m.y[state.medication[i], k])
+    model.cost.expr += 50 * sum(model.y.values())
+
+
+def two_weeks_through_pyomo(zgt: Instance) -> None:
+    """The time depends on the patients, so this is the mean of five sets of them."""
+    policies = {
+        "myopic": make_policy("myopic", zgt, solver="pyomo"),
+        "rolling": make_policy("rolling", zgt, solver="pyomo"),
+        "rolling with a set-up cost": make_policy("rolling", zgt, extend=with_a_set_up_cost),
+    }
+    seconds = {}
+    for name, policy in policies.items():
+        simulate(zgt, policy, days=1)  # compiles
+        seconds[name] = timed(partial(simulate, zgt, policy, days=14, replications=5, workers=1))[0] / 5
+        print(f"two ZGT weeks through Pyomo, {name}: {seconds[name]:.1f} s, {seconds[name] / seconds['myopic']:.1f}x")
+
+
 def training(toy: Instance) -> None:
     for solver in ("fast", "pyomo"):
         train(toy, 2, solver=solver)
@@ -115,6 +136,7 @@ def years(zgt: Instance) -> None:
 def main(days: int = 365) -> None:
     zgt = load_instance("zgt")
     decisions(zgt, days)
+    two_weeks_through_pyomo(zgt)
     training(load_instance("toy"))
     years(zgt)
 

@@ -54,7 +54,7 @@ def check_policies_page(names):
     overtime = names["results"].summary("overtime")["mean"]
     assert overtime["cheap_ones_early"] < 2 * overtime["on-the-day"]
     most_early = names["days"].groupby("policy")["early_doses"].max()
-    assert most_early["limited"] == 1 < most_early["myopic"]
+    assert most_early["limited"] == 1 < most_early["rolling"]
 
 
 def check_experiments_page(names):

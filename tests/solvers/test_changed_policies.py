@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from oracle import ComingDays, Day, random_state
 
-from pharmlib import DATA, InputError, SolverFailed, State, make_policy, plan, replay, simulate
+from pharmlib import DATA, InputError, SolverFailed, State, load_instance, make_policy, plan, replay, simulate
 from pharmlib.solvers.highs import solve_model
 from pharmlib.solvers.several_days.mip import build_model
 
@@ -42,8 +42,9 @@ def test_an_extension_reaches_plan_and_replay(name):
     plain, limited, on_the_day = (each.to_dict()["make"] for each in plans)
     assert limited == on_the_day != plain
     history = pd.read_csv(DATA / "example_history.csv", dtype=str, skiprows=1).head(25)
-    lost = replay(history, medications, {"changed": changed, "on-the-day": "on-the-day"}).totals["lost"]
-    assert lost["changed"] == pytest.approx(lost["on-the-day"])
+    no_caps = load_instance(medications).with_medications(cap_days=0)
+    lost = replay(history, no_caps, {"plain": name, "changed": changed, "on-the-day": "on-the-day"}).totals["lost"]
+    assert lost["changed"] == pytest.approx(lost["on-the-day"]) != lost["plain"]
 
 
 @pytest.mark.parametrize("name", ["risk-aware", "rolling"])
