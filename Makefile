@@ -47,9 +47,13 @@ test-lowest: $(BUILT)
 test-browser: $(BUILT)
 	$(RUN) pytest -m browser
 
-$(BUILT): pyproject.toml constraints.txt
+# An environment has its checkout's path built in, so a checkout that was renamed or copied needs a new one.
+MOVED := $(shell pwd -P | cmp -s - $(BUILT) || echo moved)
+.PHONY: moved
+
+$(BUILT): pyproject.toml constraints.txt $(MOVED)
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
 	@echo "Installing the pinned packages into .venv, which takes a few minutes the first time."
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(if $(MOVED),--clear) .venv
 	$(INSTALL) ".[test,dask]"
-	touch $@
+	pwd -P > $@

@@ -9,6 +9,7 @@ dependencies:
   - ipython>=8.20
   - jinja2>=3.1
   - joblib>=1.4
+  - jupyter_client>=8.6
   - jupyterlab>=4.2
   - matplotlib>=3.10
   - nbformat>=5.10

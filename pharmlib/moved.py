@@ -63,7 +63,7 @@ MOVED = {
         "pharmacy.sheet.files",
         "euros=basics.text:money",
     ],
-    "simulation": ["experiments.simulation", "experiments.simulator", "experiments.parallel"],
+    "simulation": ["experiments.simulation", "experiments.simulator", "experiments.parallel", "model.sampling"],
     "solver": ["solvers.search.one_day", "solvers.problem"],
     "state": ["model.state", "model.costs", "model.feasibility"],
     "storage": ["basics.storage"],

@@ -25,7 +25,7 @@ def test_an_installed_copy_reproduces_and_plans(source, tmp_path):
     run(scripts / "python", "-m", "pip", "install", "--quiet", "--constraint", ROOT / "constraints.txt", package)
 
     run(scripts / "pharmlib", "reproduce", "--quick", "--out", "out")
-    for folder, pattern in {"figures": "[!.]*", "notebooks": "*.ipynb"}.items():
+    for folder, pattern in {"figures": "*.[pc][ns][gv]", "notebooks": "*.ipynb"}.items():
         made, published = ({path.name for path in (root / folder).glob(pattern)} for root in (tmp_path / "out", ROOT))
         assert made == published
     files = [DATA / "example_requests.csv", "--medications", DATA / "example_medications.csv"]

@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
 import tomllib
 from importlib import import_module
 
@@ -137,3 +138,17 @@ def test_the_readmes_results_are_what_the_notebooks_print():
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in pharmlib.__all__ if f"`{name}" not in page] == []
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed.")
+def test_a_copied_checkout_builds_its_environment_again(tmp_path):
+    def commands(folder):
+        return subprocess.run(["make", "--dry-run", "reproduce"], cwd=folder, capture_output=True, text=True).stdout
+
+    original = tmp_path.resolve() / "the original"
+    (original / ".venv").mkdir(parents=True)
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy2(ROOT / name, original)
+    (original / ".venv" / "built").write_text(f"{original}\n")
+    assert "venv --clear" in commands(shutil.copytree(original, tmp_path / "copy"))
+    assert "pharmlib reproduce" in commands(original) and "pip install" not in commands(original)

@@ -20,7 +20,9 @@ from pharmlib.commands.reproduction import NOTEBOOKS
 
 FOLDER = Path(__file__).parent / "fixtures" / "release_1.0"
 RELEASED = json.loads((FOLDER / "interface.json").read_text())
-RELEASES = {"1.0": RELEASED, "1.1": json.loads((FOLDER.parent / "release_1.1.json").read_text())}
+LATER = {number: json.loads((FOLDER.parent / f"release_{number}.json").read_text()) for number in ("1.1", "1.2")}
+RELEASES = {"1.0": RELEASED, **LATER}
+EXAMPLES = {f"{n} {page}": blocks for n, each in RELEASES.items() for page, blocks in each.get("examples", {}).items()}
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 # No doc or notebook offered a name from these two. Their paths must import, but their code is gone.
@@ -58,8 +60,9 @@ def test_the_package_and_the_notebooks_imports(release):
     assert names["simulate"] is pharmlib.simulate
 
 
-def test_the_notebooks_keep_their_parameters():
-    for name, parameters in RELEASES["1.1"]["notebook_parameters"].items():
+@pytest.mark.parametrize("release", LATER.values(), ids=LATER)
+def test_the_notebooks_keep_their_parameters(release):
+    for name, parameters in release["notebook_parameters"].items():
         assert set(parameters.split()) <= set(read_parameters(NOTEBOOKS / name)[0]), name
 
 
@@ -72,7 +75,7 @@ def test_a_path_or_name_that_never_existed_is_still_an_error():
 
 @each_release
 def test_arguments_keep_their_names_and_places_and_new_ones_are_optional(release):
-    for module in ("plots", "regression"):
+    for module in ("plots", "regression", "solvers.highs", "solvers.several_days.mip"):
         import_module(f"pharmlib.{module}")
     for path, arguments in release["arguments"].items():
         found = reduce(getattr, path.split("."), pharmlib)
@@ -101,10 +104,10 @@ def test_every_json_key_is_still_there(release, command, released_files):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", RELEASED["examples"])
+@pytest.mark.parametrize("page", EXAMPLES)
 def test_the_released_docs_examples_run(page, command, released_files):
     names = {}
-    for language, block in RELEASED["examples"][page]:
+    for language, block in EXAMPLES[page]:
         if language == "python":
             exec(block, names)
             continue

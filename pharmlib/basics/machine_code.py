@@ -7,7 +7,9 @@ since they were imported. So it cannot hold any other code than its name says.
 import hashlib
 import logging
 import os
+import re
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -24,6 +26,7 @@ from platformdirs import user_cache_path
 from pharmlib.basics.storage import QUIET_VARIABLE
 
 _CONFIG: Any = numba.config
+_KEPT_SECONDS = 30 * 24 * 3600
 _log = logging.getLogger("pharmlib")
 
 
@@ -86,22 +89,42 @@ class _Cache(NullCache):
         self.fingerprint = fingerprint
         self.folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pharmlib"))
 
-    def _file(self, signature: Any, codegen: Any) -> IndexDataCacheFile:
+    def _file(self, signature: Any, codegen: Any) -> tuple[IndexDataCacheFile, Path]:
+        """Numba's pair of files for this code, and the file in which we keep their checksum."""
         machine = [sys.version, numba, codegen.magic_tuple(), _CONFIG.BOUNDSCHECK]
-        digest = _fingerprint([self.fingerprint, signature, machine])
-        return IndexDataCacheFile(str(self.folder), f"{self.name}-{digest[:32]}", None)
+        name = f"{self.name}-{_fingerprint([self.fingerprint, signature, machine])[:32]}"
+        return IndexDataCacheFile(str(self.folder), name, None), self.folder / f"{name}.sha256"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        with suppress(Exception):  # A damaged file can raise nearly anything.
-            return CompileResult._rebuild(context, *self._file(signature, context.codegen()).load(None))
+        file, checksum = self._file(signature, context.codegen())
+        with suppress(Exception):  # A missing file raises, and numba can raise nearly anything.
+            if checksum.read_text() == _checksum(checksum):  # Damaged machine code would crash the process.
+                with suppress(OSError):
+                    checksum.touch()
+                return CompileResult._rebuild(context, *file.load(None))
         if not os.environ.get(QUIET_VARIABLE):
             _log.warning(f"Compiling {self.name.strip('_').replace('_', ' ')} (only the first time) ...")
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        file, checksum = self._file(signature, result.codegen)
         with suppress(OSError):
             self.folder.mkdir(parents=True, exist_ok=True)
-            file = self._file(signature, result.codegen)
             file.flush()  # It may be damaged.
             file.save(None, result._reduce())
+            checksum.write_text(_checksum(checksum))
+            _delete_unused(self.folder)
+
+
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.with_suffix(".nbi").read_bytes() + path.with_suffix(".1.nbc").read_bytes()).hexdigest()
+
+
+def _delete_unused(folder: Path) -> None:
+    """Delete the code that no run has loaded for a month. Loading touches its checksum."""
+    ours = {path: found[1] for path in folder.iterdir() if (found := re.match(r"(\w+-[0-9a-f]{32})\.", path.name))}
+    in_use = {name for path, name in ours.items() if time.time() - path.stat().st_mtime < _KEPT_SECONDS}
+    for path, name in ours.items():
+        if name not in in_use:
+            path.unlink(missing_ok=True)

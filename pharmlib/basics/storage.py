@@ -19,6 +19,7 @@ DATA = ROOT / "data"
 THESIS_TABLES = {"toy": DATA / "table2_toy.csv", "zgt": DATA / "table4_zgt.csv"}
 # `pharmlib reproduce` sets this, so a notebook run by hand never overwrites the committed figures.
 FIGURES_VARIABLE = "PHARMLIB_FIGURES"
+FORMATS_VARIABLE = "PHARMLIB_FORMATS"  # of each figure beside PNG, with commas between
 QUIET_VARIABLE = "PHARMLIB_QUIET"  # If set, compiling goes unannounced, and so stays out of stored notebooks.
 
 

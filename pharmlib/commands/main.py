@@ -4,6 +4,7 @@ import argparse
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -15,7 +16,8 @@ from pharmlib.commands.reproduction import reproduce
 
 
 def _reproduce(args: argparse.Namespace) -> None:
-    folder = reproduce(args.out, quick=args.quick, only=args.only, parameters=dict(args.parameter), progress=True)
+    options = {"quick": args.quick, "only": args.only, "parameters": dict(args.parameter), "format": args.format}
+    folder = reproduce(args.out, progress=True, **options)
     print(f"Wrote {folder / 'notebooks'} and {folder / 'figures'}.")
 
 
@@ -28,6 +30,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--quick", action="store_true", help="fewer years and iterations")
     command.add_argument("--only", default="", metavar="TEXT[,TEXT...]", help="only notebooks with this in their name")
     command.add_argument("--out", metavar="DIR", help="write DIR/notebooks and DIR/figures")
+    command.add_argument("--format", default=(), metavar="pdf,svg", help="also write each figure in these formats")
     command.add_argument(
         "-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a parameter"
     )
@@ -47,7 +50,9 @@ def _log_shown() -> Iterator[None]:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: log.warning(f"pharmlib: {message}")
+            yield
     finally:
         log.setLevel(usual_level)
         log.removeHandler(handler)

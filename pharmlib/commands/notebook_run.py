@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.storage import FIGURES_VARIABLE, replacing
+from pharmlib.basics.storage import FIGURES_VARIABLE, replacing_all
 
 _KERNEL = "pharmlib"
 _PATIENCE = 120  # seconds for a kernel to start, or to hand over a finished cell's output, on a busy machine
@@ -30,27 +30,36 @@ class NotebookRun:
         self.cells = len(json.loads(source.read_bytes())["cells"])
         self.cell = 0
         self._stopped = False
-        self._manager: Any = None
+        self._kernel: int | None = None  # its process, which leads a group of its own
 
     def write(self, folder: Path, environment: dict[str, str]) -> None:
-        """Write the executed notebook and its figures into the folder, or nothing if it fails."""
+        """Write the executed notebook and its figures into the folder, all together or not at all."""
         import nbformat
 
         with tempfile.TemporaryDirectory() as scratch:
             drawn = Path(scratch, "figures")
             drawn.mkdir()
-            notebook = self._execute(Path(scratch), environment | {FIGURES_VARIABLE: str(drawn)})
+            # A profile or a start-up file of the reader's could change how numbers are printed.
+            own = {FIGURES_VARIABLE: str(drawn), "IPYTHONDIR": str(Path(scratch, "ipython")), "PYTHONSTARTUP": ""}
+            try:
+                notebook = self._execute(Path(scratch), environment | own)
+            finally:
+                self.stop()
             _make_repeatable(notebook, nbformat.read(self.source, 4).metadata)
-            with replacing(folder / "notebooks" / self.source.name) as target:
-                nbformat.write(notebook, target)
-            for figure in drawn.iterdir():
-                with replacing(folder / "figures" / figure.name) as target:
-                    target.write_bytes(figure.read_bytes())
+            figures = sorted(drawn.iterdir())
+            targets = [folder / "notebooks" / self.source.name, *(folder / "figures" / each.name for each in figures)]
+            with replacing_all(targets) as drafts:
+                nbformat.write(notebook, drafts[0])
+                for figure, draft in zip(figures, drafts[1:], strict=True):
+                    draft.write_bytes(figure.read_bytes())
 
     def stop(self) -> None:
+        """End the kernel and all that it has started, such as joblib's workers, which share its process group."""
         self._stopped = True
-        with suppress(AttributeError, OSError):  # There may be no kernel yet, or none any more.
-            os.kill(self._manager.provisioner.pid, signal.SIGTERM)
+        kernel, self._kernel = self._kernel, None
+        if kernel is not None:
+            with suppress(OSError):  # They may all have ended.
+                getattr(os, "killpg", os.kill)(kernel, signal.SIGTERM)
 
     def _starting_cell(self, cell_index: int, **_: Any) -> None:
         if self._stopped:
@@ -98,7 +107,10 @@ class NotebookRun:
         class Manager(AsyncKernelManager):
             def __init__(self, **usual: Any) -> None:
                 super().__init__(**usual, **settings)
-                run._manager = self
+
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                await super().start_kernel(**options)
+                run._kernel = self.provisioner.pid  # type: ignore[union-attr]
 
         return Manager
 

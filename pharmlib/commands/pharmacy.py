@@ -52,7 +52,7 @@ def _add_shared_options(parser: argparse.ArgumentParser, vial_handling: int) -> 
     add("--json", action="store_true", default=None, help="print one JSON object")
 
     add = parser.add_argument_group("the pharmacy").add_argument
-    add("--capacity", metavar="N", type=int, help="doses per open day (default: no limit)")
+    add("--capacity", metavar="N[,N...]", help="doses per open day, or seven numbers from Monday (default: no limit)")
     add("--open-days", metavar="DAYS", help="such as mon-sat or mon,wed,fri (default: mon-fri)")
     add("--holidays", metavar="DAY[,DAY...]", action="append", help="closed days, as YYYY-MM-DD")
     add("--opening-time", metavar="HH:MM", help="from when a shelf life in hours runs (default: 08:00)")
@@ -103,6 +103,7 @@ def _replay(args: argparse.Namespace) -> None:
         check_outputs([settings.save_instance], files_among(settings))
     result = pharmlib.replay(args.history, settings=settings)
     if settings.save_instance is not None:
-        with collecting_warnings():  # The replay has them already.
+        with collecting_warnings() as warnings:
             pharmlib.estimate_instance(args.history, settings=settings).save(settings.save_instance)
+        result.warnings.extend(each for each in warnings if each not in result.warnings)
     _show(result, settings.json)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from time import perf_counter
@@ -14,7 +14,7 @@ from typing import Any
 from tqdm import tqdm
 
 from pharmlib.basics.errors import InputError, check_choice
-from pharmlib.basics.storage import IN_CHECKOUT, QUIET_VARIABLE, ROOT
+from pharmlib.basics.storage import FORMATS_VARIABLE, IN_CHECKOUT, QUIET_VARIABLE, ROOT
 from pharmlib.commands.notebook_parameters import parameter_value, read_parameters
 from pharmlib.commands.notebook_run import NotebookFailed as NotebookFailed
 from pharmlib.commands.notebook_run import NotebookRun
@@ -34,20 +34,24 @@ def reproduce(
     only: str = "",
     parameters: Mapping[str, Any] | None = None,
     progress: bool = False,
+    format: str | Sequence[str] = (),
 ) -> Path:
     """Run the notebooks whose name contains `only`, into out/notebooks and out/figures. Returns `out`.
 
     In a checkout, a full run with no parameters replaces the committed files; other runs default to build/.
     `only` may list several texts, with commas between. A parameter goes to every chosen notebook that has it.
-    A notebook that fails writes nothing.
+    `format` names more formats for each figure, such as "pdf,svg". A notebook that fails writes nothing.
     """
+    formats = [each.strip().lower() for each in (format.split(",") if isinstance(format, str) else format)]
+    for each in formats:
+        check_choice("format", each, ("pdf", "svg", "png"))
     runs = _runs(only, quick, parameters or {})
     folder = _output_folder(out, as_published=IN_CHECKOUT and not quick and not parameters)
     if progress:
         print("A first run also compiles the solvers, which adds a minute or two.", file=sys.stderr)
 
     with tempfile.TemporaryDirectory() as shared, ThreadPoolExecutor(_AT_ONCE) as pool:
-        environment = _kernel_environment(shared, len(runs))
+        environment = _kernel_environment(shared, len(runs)) | {FORMATS_VARIABLE: ",".join(formats)}
         pending = {pool.submit(run.write, folder, environment): run for run in runs}
         try:
             _watch(pending, progress)

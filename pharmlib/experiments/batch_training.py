@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import check_choice, check_number
+from pharmlib.experiments.memory import one_run
 from pharmlib.experiments.simulator import Simulator
 from pharmlib.model.costs import LEDGER, TOTALS
 from pharmlib.model.instance import Instance, as_instance
@@ -23,9 +26,10 @@ def record_days(
     decide = as_policy(policy, instance)
     simulator = Simulator(instance, sample_patients(instance, days, rng))
     phi = []
-    for day in range(days):
-        simulator.step(decide)
-        phi.append(feature_vector(instance, simulator.waiting(), (day + 1) % 7))
+    with one_run({"policy": decide}, warnings.warn):
+        for day in range(days):
+            simulator.step(decide)
+            phi.append(feature_vector(instance, simulator.waiting(), (day + 1) % 7))
     costs = pd.DataFrame(simulator.ledger.by_day, columns=LEDGER)
     totals = {total: costs[parts].sum(axis=1) for total, parts in TOTALS.items()}
     return pd.DataFrame(np.array(phi), columns=feature_names(instance)), costs.assign(**totals)

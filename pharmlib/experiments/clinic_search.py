@@ -6,11 +6,14 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import check_number
+from pharmlib.basics.labels import by_whole_number
 from pharmlib.experiments.simulation import simulate
 from pharmlib.levers import WEEKDAYS
+from pharmlib.model.calendar import Calendar
 from pharmlib.model.instance import Instance, as_instance
 
 
@@ -39,12 +42,16 @@ def clinic_day_plans(
 
 def _try_all_days(instance: Instance, policy: str, options: dict[str, Any]) -> pd.DataFrame:
     """Without a capacity limit medications do not affect each other, so one run tries a choice of days on them all."""
+    calendar = Calendar.of(instance)
+    if (given := options.get("day_capacity")) is not None:
+        calendar = Calendar.of(instance, given, np.size(by_whole_number(given, "day_capacity")))
+        options = options | {"day_capacity": np.where(calendar.works(range(len(given))), np.inf, 0)}
 
     def means(clinic_days: dict[str, Any]) -> pd.DataFrame:
         results = simulate(instance.replace(capacity=None), policy, clinic_days=clinic_days, **options)
         return results.by_medication.groupby("medication").mean(numeric_only=True)
 
-    open_days = [WEEKDAYS[day] for day in instance.open_days]
+    open_days = [WEEKDAYS[day] for day in calendar.weekdays()]
     every_day = means({})
     tried = {}
     for days in [*combinations(open_days, 1), *combinations(open_days, 2)]:

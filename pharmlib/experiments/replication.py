@@ -8,20 +8,21 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pharmlib.experiments.memory import one_run
 from pharmlib.experiments.own_costs import Costs, believing, charging
 from pharmlib.experiments.simulator import Ledger, Simulator
 from pharmlib.experiments.with_levers import run_with_levers
 from pharmlib.levers.clinic_days import postpone
 from pharmlib.levers.settings import Levers
-from pharmlib.model.calendar import Calendar, due_on_closed_days
+from pharmlib.model.calendar import LOOK_AHEAD, Calendar
+from pharmlib.model.deadlines import due_on_closed_days, with_deadlines
 from pharmlib.model.feasibility import InfeasibleAction
 from pharmlib.model.patient_table import OwnPatients, read_patients
 from pharmlib.model.patients import Patients
-from pharmlib.model.sampling import TESTING, random_stream, sample_patients
+from pharmlib.model.sampling import DEFAULT_SEED, TESTING, draw_patients, random_stream
 from pharmlib.model.state import Policy
 
-PatientSource: TypeAlias = pd.DataFrame | Callable[[np.random.Generator, int], pd.DataFrame]
-_LOOK_AHEAD = 35  # days beyond the last appointment, for a policy that follows its open vials
+PatientSource: TypeAlias = pd.DataFrame | Patients | Callable[[np.random.Generator, int], pd.DataFrame | Patients]
 
 
 class Run(NamedTuple):
@@ -44,23 +45,26 @@ class Experiment:
     source: PatientSource | None
     costs: Costs
     days: int
+    replications: int
     seed: int
 
     def replicate(self, policies: Mapping[str, Policy], replication: int, progress: bool = False) -> Replication:
         patients, believed, notes = self._patients(random_stream(self.seed, TESTING, replication))
         digest = _digest(patients)
-        days = self.calendar.days(max(self.days, int(patients.appointment.max(initial=0))) + _LOOK_AHEAD)
+        days = self.calendar.days(0, max(self.days, int(patients.appointment.max(initial=0))) + LOOK_AHEAD)
         delay = self.levers.delays(patients.requests["medication"], patients.appointment, days[: self.days])
-        if self.source is not None or self.calendar.day_capacity is not None or delay.any():
-            patients = self.calendar.with_deadlines(postpone(patients, delay))
+        if self.source is not None or delay.any() or self.calendar != Calendar.of(self.levers.instance):
+            patients = with_deadlines(postpone(patients, delay), self.levers.instance, self.calendar)
 
         within, beyond = days[: self.days], days[self.days :]
         simulator = Simulator(self.levers.instance, patients, within, beyond=beyond)
+        costs = {f"cost {name!r}": cost for name, cost in self.costs.items()}
         runs = []
         for label, policy in policies.items():
             try:
-                seeing = policy if believed is None else believing(policy, believed)
-                runs.append(self._run(seeing, simulator, beyond, delay, progress))
+                with one_run({f"policy {label!r}": policy, **costs}, notes.append, self.replications > 1):
+                    seeing = policy if believed is None else believing(policy, believed)
+                    runs.append(self._run(seeing, simulator, beyond, delay, progress))
             except InfeasibleAction as error:
                 error.policy = label
                 raise
@@ -69,10 +73,13 @@ class Experiment:
     def _patients(self, rng: np.random.Generator) -> OwnPatients:
         instance = self.levers.instance
         if self.source is None:
-            return OwnPatients(sample_patients(instance, self.days, rng), None, [])
-        if not callable(self.source):
-            return read_patients(self.source, instance, self.days, rng)
-        return read_patients(self.source(rng, self.days), instance, self.days, rng, may_overshoot=True)
+            return OwnPatients(draw_patients(instance, self.days, rng), None, [])
+        unused = rng.bit_generator.state
+        table = self.source(rng, self.days) if callable(self.source) else self.source
+        own = read_patients(table, instance, self.days, rng, may_overshoot=callable(self.source))
+        if rng.bit_generator.state == unused and self.replications == 1 and self.seed != DEFAULT_SEED:
+            own.notes.append("seed has no effect: the patients are given, with their cancellations.")
+        return own
 
     def _run(self, policy: Policy, simulator: Simulator, beyond: np.ndarray, delay: np.ndarray, progress: bool) -> Run:
         amounts: list[list[float]] = []
@@ -84,7 +91,7 @@ class Experiment:
             ledger, dispensing = run_with_levers(self.levers, policy, patients, days, beyond, progress=progress)
             effects = dispensing.effects(dispensing.by_id(delay))
         else:
-            ledger = simulator.restart().finish(policy, progress)
+            ledger = simulator.restart().follow(policy, self.days, progress)
         return Run(ledger, effects, np.reshape(amounts, (self.days, len(self.costs))))
 
 

@@ -66,6 +66,7 @@ class Results:
     notes: list[str] = field(default_factory=list)
     _own_costs: dict[str, np.ndarray] = field(default_factory=dict)  # each by replication, policy and day
     _digests: list[str] = field(default_factory=list)  # of each replication's patients
+    _prices: np.ndarray | float = 1.0  # per medication: its lowest price per unit
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
         replications, _, days, _ = self._days.shape
@@ -144,24 +145,36 @@ class Results:
                 "These runs met different patients. Compare runs with the same medications, seed, days, replications "
                 "and demand, or read each one's summary."
             )
-        before = baseline._totals_without(leave_out).loc[policy]
-        totals = self._totals_without(leave_out)
-        rows = {name: savings(before, totals.loc[name]).apply(interval).unstack() for name in self.policies}
-        return pd.DataFrame(rows).T.rename_axis("policy")
+        before = baseline._rows_without(leave_out).loc[policy]
+        rows = self._rows_without(leave_out)
+        table = {}
+        for name in self.policies:
+            after = rows.loc[name]
+            saved = savings(baseline._totals_of(before, policy), self._totals_of(after, name))
+            # `savings` takes the prescribed drug off each bill. What both runs gave must count, if its price differs.
+            given_in_both = np.fmin(before["units"], after["units"])
+            saved["bill_saved"] += (given_in_both * (before["price"] - after["price"])).groupby("replication").sum()
+            table[name] = saved.apply(interval).unstack()
+        return pd.DataFrame(table).T.rename_axis("policy")
 
     def _patients(self) -> tuple[object, ...]:
         replications, _, days, _ = self._days.shape
         return self.medications, self._digests or self.seed, days, replications
 
-    def _totals_without(self, medications: Sequence[str]) -> pd.DataFrame:
+    def _rows_without(self, medications: Sequence[str]) -> pd.DataFrame:
+        """`by_medication` without these. It adds the `price`, and the `units` prescribed to treated patients."""
         medications = [as_name(name) for name in ([medications] if isinstance(medications, str) else medications)]
         for name in medications:
             check_choice("medication", name, self.medications)
-        rows = self.by_medication[~self.by_medication["medication"].isin(medications)]
+        rows = self.by_medication.assign(price=np.resize(self._prices, len(self.by_medication)))
+        rows["units"] = rows.get("prescribed", rows["administered"]) / rows["price"]
+        rows = rows[~rows["medication"].isin(medications)]
         if rows.empty:
             raise InputError("Leave at least one medication in.")
-        totals = rows.drop(columns="medication").groupby(["policy", "replication"]).sum()
-        return with_bill(totals.assign(overtime=self.totals.set_index(["policy", "replication"])["overtime"]))
+        return rows.set_index(["policy", "replication", "medication"])
+
+    def _totals_of(self, rows: pd.DataFrame, policy: str) -> pd.DataFrame:
+        return with_bill(rows.groupby("replication").sum().assign(overtime=self.samples("overtime")[policy]))
 
     def to_dict(self, baseline: Results | None = None) -> dict[str, Any]:
         """The JSON of `pharmlib simulate`. With a `baseline`, it has the savings `against` that one's first policy."""

@@ -6,26 +6,30 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import check_number
+from pharmlib.basics.labels import by_whole_number
 from pharmlib.experiments.own_costs import Costs, check_costs
 from pharmlib.experiments.parallel import in_parallel
 from pharmlib.experiments.replication import Experiment, PatientSource, Replication
 from pharmlib.experiments.results import COLUMNS, Results
-from pharmlib.experiments.simulator import run
+from pharmlib.experiments.simulator import Simulator
 from pharmlib.levers.clinic_days import ClinicDays
 from pharmlib.levers.settings import Levers
 from pharmlib.model.calendar import Calendar
+from pharmlib.model.changes import changed_fields
 from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.patient_table import run_length
 from pharmlib.model.patients import Patients
 from pharmlib.model.records import REQUEST
-from pharmlib.model.sampling import DEFAULT_SEED, replication_patients
+from pharmlib.model.sampling import DEFAULT_SEED, draw_patients
 from pharmlib.model.state import Policy
-from pharmlib.policies.named import Policies, labelled, make_policy
+from pharmlib.policies.named import Policies, labelled, made_policies, note_on_expensive
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import WeightsSource
@@ -38,7 +42,7 @@ def simulate(
     instance: Instance | str,
     policies: Policies,
     *,
-    days: int = 365,
+    days: int | None = None,
     replications: int = 1,
     seed: int = DEFAULT_SEED,
     weights: WeightsSource = "table3",
@@ -59,15 +63,17 @@ def simulate(
 
     instance: "toy", "zgt", a file or an `Instance`.
     policies: names and functions, or a dict from labels to them.
+    days: by default 365. Given patients run to their end: for a table, that is its last appointment.
     seed: of the patients. The numbers do not depend on `workers`, which defaults to all cores.
     weights, beta, solver, time_limit: for `make_policy`.
     progress: whether to show a bar.
-    patients: a DataFrame, or a function (rng, days) that gives one for each replication. It has the columns medication,
-        dose, ordered and appointment, and maybe disposal_probability, believed_probability, cancelled and early.
+    patients: `Patients`, a DataFrame, or a function (rng, days) that gives either for each replication. The columns are
+        medication, dose, ordered, appointment, and maybe disposal_probability, believed_probability, cancelled, early.
     day_capacity: seven numbers from Monday, or one for each day. 0 closes a day.
     costs: by name, a function (state, decision) that gives today's euros. Each becomes a measure.
     round_within, bands, reassign_within, clinic_days: the levers, which apply to every policy.
 
+    A policy or cost that has a reset() method gets it called before each run.
     docs/experiments.md and docs/what-ifs.md have the details.
 
     >>> results = simulate("toy", "on-the-day,myopic", days=28, replications=3, workers=1)
@@ -77,6 +83,7 @@ def simulate(
     True
     """
     instance = as_instance(instance)
+    days = _default_days(patients, day_capacity) if days is None else days
     check_number("days", days, 1, 10**6, whole=True)
     check_number("replications", replications, 1, 10**6, whole=True)
     check_number("seed", seed, whole=True)
@@ -86,14 +93,14 @@ def simulate(
         demand_of(instance)  # Refuse an instance that cannot be simulated before any other work.
     costs = {} if costs is None else costs
     check_costs(costs, COLUMNS)
-    levers = Levers.of(instance, round_within, bands, reassign_within, clinic_days)
-    experiment = Experiment(levers, Calendar.of(instance, day_capacity, days), patients, costs, days, seed)
-    callables = {
-        label: each
-        if callable(each)
-        else make_policy(each, instance, weights=weights, beta=beta, solver=solver, time_limit=time_limit)
-        for label, each in by_label.items()
-    }
+    calendar = Calendar.of(instance, day_capacity, days)
+    levers = Levers.of(instance, round_within, bands, reassign_within, clinic_days, calendar=calendar)
+    experiment = Experiment(levers, calendar, patients, costs, days, replications, seed)
+    callables, notes = made_policies(by_label, instance, weights, beta, solver, time_limit)
+    notes += note_on_expensive(instance, callables.values())
+    is_used = day_capacity is None or max(Calendar.of(instance).week) in calendar.capacity(range(len(day_capacity)))
+    if not is_used and "capacity" in changed_fields(instance):
+        notes.append("day_capacity replaces the capacity that was set in the instance.")
 
     if replications > 1 and workers != 1:
         _compile_here(experiment, list(callables.values()))
@@ -102,7 +109,7 @@ def simulate(
     tasks = [(experiment, callables, batch, progress and replications == 1) for batch in batches]
     done = [each for batch in in_parallel(_replicate, tasks, workers, progress) for each in batch]
 
-    notes = _notes(done)
+    notes += _notes(done)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     own_costs = np.array([[each.own_costs for each in row.runs] for row in done])
@@ -116,8 +123,16 @@ def simulate(
         _effects=np.array([[each.effects for each in row.runs] for row in done]) if levers else None,
         notes=notes,
         _own_costs={name: own_costs[..., at] for at, name in enumerate(costs)},
+        _prices=instance.table["price_per_unit"].to_numpy(),
         _digests=[row.patients for row in done],
     )
+
+
+def _default_days(patients: PatientSource | None, day_capacity: Any) -> int:
+    if patients is None or callable(patients):
+        return 365
+    has_each_day = np.size(by_whole_number(day_capacity, "day_capacity")) > 7
+    return len(day_capacity) if has_each_day else run_length(patients)
 
 
 def _replicate(
@@ -130,14 +145,19 @@ def _compile_here(experiment: Experiment, policies: list[Policy]) -> None:
     """Run our own policies for a day, so that not every worker has to compile them."""
     instance = experiment.levers.instance
     nobody = Patients.arriving(np.zeros(0, REQUEST), [], 1)
-    patients = replication_patients(instance, 1) if experiment.source is None else nobody
+    patients = draw_patients(instance, 1, np.random.default_rng(0)) if experiment.source is None else nobody
     for policy in policies:
         if isinstance(policy, OneDayPolicy | Rolling) and policy.solver.is_fast:
-            run(instance, policy, patients)
+            Simulator(instance, patients, beyond=instance.week[1:]).finish(policy)
 
 
 def _notes(done: list[Replication]) -> list[str]:
     notes = list(dict.fromkeys(note for row in done for note in row.notes))
+    if len({row.patients for row in done}) == 1 < len(done):
+        notes.append(
+            f"All {len(done):,} replications met the same patients, so their intervals say nothing of demand. "
+            "Drop the column cancelled to have it drawn anew for each, or give a function that draws with its rng."
+        )
     if stranded := sum(row.on_closed_days for row in done):
         notes.append(
             f"{stranded:,} request(s) in {len(done):,} run(s) are for a closed day, and are ordered too late or keep "

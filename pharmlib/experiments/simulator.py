@@ -8,15 +8,19 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from tqdm import tqdm
 
 from pharmlib.basics.compiler import compiled, kernel
 from pharmlib.basics.errors import InputError
-from pharmlib.model.calendar import due_on_closed_days, with_deadlines
+from pharmlib.experiments.memory import one_run
+from pharmlib.model.calendar import CLOSED, Calendar
 from pharmlib.model.costs import LEDGER, settle_day
+from pharmlib.model.deadlines import due_on_closed_days, with_deadlines
 from pharmlib.model.decision import Action, enter
 from pharmlib.model.feasibility import FEASIBLE, InfeasibleAction, refuse_infeasible, violation
 from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.patient_table import OwnPatients, as_patients
 from pharmlib.model.patients import Patients
 from pharmlib.model.records import DAY, NEVER, Catalogue, check_days, check_stock
 from pharmlib.model.state import Policy, State, as_policy
@@ -39,32 +43,32 @@ class Ledger(NamedTuple):
 class Simulator:
     """A run from an empty queue, one step at a time: `morning()`, then `carry_out(action)`, and so on.
 
-    `days` (from `Instance.days`) defaults to regular weeks from a Monday, and `stock` to no open vials. `beyond`
-    holds the days after the run, for a policy that looks ahead.
+    patients: `Patients`, or a table as `simulate` takes it. Without `days`, a table runs to its last appointment.
+    days: from `Instance.days`; by default regular weeks from a Monday.
+    stock: the open vials of the first morning; by default none.
+    beyond: the days after the run, for a policy that looks ahead.
     """
 
     def __init__(
         self,
         instance: Instance | str,
-        patients: Patients,
+        patients: Patients | pd.DataFrame,
         days: np.ndarray | None = None,
         stock: np.ndarray | None = None,
         *,
         beyond: np.ndarray | None = None,
     ) -> None:
         instance = as_instance(instance)
-        if not isinstance(patients, Patients):
-            raise InputError("patients must be a Patients. For a table, use simulate(..., patients=table).")
         medications = len(instance.names)
-        patients.check(medications)
         self.instance = instance
+        patients, self._believed, notes = _on_calendar(instance, patients, days)
+        if beyond is None:  # Our own runs give it, and make their own remarks.
+            for note in notes:
+                warnings.warn(note, stacklevel=2)
         self.patients = patients
-        self.days = instance.week[np.arange(len(patients.first) - 1) % 7] if days is None else days
-        check_days(self.days)
+        self.days = Calendar.of(instance).days(0, len(patients.first) - 1) if days is None else days
         if len(self.days) >= len(patients.first):
             raise InputError("The calendar is longer than the patients' run.")
-        if days is not None and beyond is None:
-            _warn_of_missed_closures(instance, patients, days)
         self._calendar = self.days if beyond is None else np.concatenate([self.days, beyond], dtype=DAY)
         stock = instance.empty_stock() if stock is None else stock
         check_stock(stock, medications)
@@ -85,9 +89,9 @@ class Simulator:
     def morning(self) -> State:
         """Today's state, after the night's cancellations and the day's arrivals."""
         work = self._begin()
-        return State._from_kernels(
-            self.instance, work.queue[: work.start[-1]], self._calendar[self.today :], work.stock
-        )
+        queue = work.queue[: work.start[-1]]
+        state = State._from_kernels(self.instance, queue, self._calendar[self.today :], work.stock)
+        return state if self._believed is None else state.with_eta(self._believed[queue["id"]])
 
     def withdraw(self, which: np.ndarray | list[int]) -> State:
         """Take requests out of today's queue, unmade and at no cost. `which` indexes the morning's queue."""
@@ -114,7 +118,7 @@ class Simulator:
     def step(self, policy: Policy | str) -> np.ndarray:
         """As `carry_out(policy(morning()))`, but quicker for a named policy. Returns the ids of the requests made."""
         work = self._begin()
-        self._go_on(policy, self.today + 1)
+        self.follow(policy, self.today + 1)
         requests = work.start[-1]
         return work.queue["id"][:requests][work.make[:requests]]
 
@@ -125,18 +129,20 @@ class Simulator:
         return requests
 
     def finish(self, policy: Policy | str, progress: bool = False) -> Ledger:
-        """Follow a policy for the rest of the run."""
-        self._go_on(policy, len(self.days), progress)
-        return self.ledger
+        """Follow a policy for the rest of the run. On the first morning, its reset() is called if it has one."""
+        with one_run({"policy": policy} if self.today == 0 else {}, warnings.warn):
+            return self.follow(policy, len(self.days), progress)
 
-    def _go_on(self, policy: Policy | str, last: int, progress: bool = False) -> None:
+    def follow(self, policy: Policy | str, last: int, progress: bool = False) -> Ledger:
+        """Follow a policy until the morning of day `last`."""
         decide = as_policy(policy, self.instance)
         with self._blaming(getattr(decide, "__name__", None)):
-            if isinstance(decide, OneDayPolicy) and decide.runs_compiled:
-                self._follow(decide, last)
+            if isinstance(decide, OneDayPolicy) and decide.runs_compiled and self._believed is None:
+                self._follow_compiled(decide, last)
             days = range(self.today, last)
             for _ in tqdm(days, delay=2, leave=False, unit="day") if progress else days:
                 self.carry_out(decide(self.morning()))
+        return self.ledger
 
     @contextmanager
     def _blaming(self, policy: str | None = None) -> Iterator[None]:
@@ -155,7 +161,7 @@ class Simulator:
             self._begun = True
         return self._work
 
-    def _follow(self, policy: OneDayPolicy, last: int) -> None:
+    def _follow_compiled(self, policy: OneDayPolicy, last: int) -> None:
         """The days up to `last`, in compiled code."""
         policy.check_fits(self.instance)
         arguments = (policy.rule, self.instance.catalogue, self._work, self._problem, self.patients, self.days)
@@ -166,26 +172,34 @@ class Simulator:
             self._begun = False
 
 
-def _warn_of_missed_closures(instance: Instance, patients: Patients, days: np.ndarray) -> None:
-    """Patients who were drawn for regular weeks know nothing of the holidays in a calendar of one's own."""
-    if stranded := due_on_closed_days(patients, days):
-        is_open = np.append(days["open"], np.ones(patients.appointment.max(), bool))
-        movable = stranded - due_on_closed_days(with_deadlines(instance, patients, is_open, is_open), days)
+def _on_calendar(instance: Instance, patients: Patients | pd.DataFrame, days: np.ndarray | None) -> OwnPatients:
+    """A table's deadlines follow these days. `Patients` keep theirs, with a note if they have missed a holiday."""
+    calendar = Calendar.of(instance)
+    if days is None:
+        return as_patients(patients, instance, calendar)
+    check_days(days)
+    first = int(days["weekday"][:1].sum())
+    works = days["capacity"] > 0 if calendar.literal else days["open"]
+    calendar = calendar.with_days(np.where(works, days["capacity"], CLOSED), first)
+    own = as_patients(patients, instance, calendar, len(days), first)
+    if stranded := due_on_closed_days(own.patients, days):
+        movable = stranded - due_on_closed_days(with_deadlines(own.patients, instance, calendar, first), days)
         if movable > 0:
             advice = "simulate(..., day_capacity=...) makes them on the open day before"
-            warnings.warn(f"{movable:,} request(s) are due on a closed day, and pay overtime. {advice}.", stacklevel=3)
+            own.notes.append(f"{movable:,} request(s) are due on a closed day, and pay overtime. {advice}.")
+    return own
 
 
 def run(
     instance: Instance | str,
     policy: Policy | str,
-    patients: Patients,
+    patients: Patients | pd.DataFrame,
     days: np.ndarray | None = None,
     stock: np.ndarray | None = None,
     *,
     progress: bool = False,
 ) -> Ledger:
-    """Run a policy on these patients. See `Simulator` for `days` and `stock`.
+    """Run a policy on these patients. `Simulator` describes the arguments.
 
     >>> from pharmlib import LEDGER, replication_patients
     >>> ledger = run("toy", "on-the-day", replication_patients("toy", days=7))

@@ -18,7 +18,7 @@ from pharmlib.model.decision import enter
 from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.patients import Patients
-from pharmlib.model.sampling import DEFAULT_SEED, TRAINING, random_stream, sample_patients
+from pharmlib.model.sampling import DEFAULT_SEED, TRAINING, draw_patients, random_stream
 from pharmlib.model.state import State
 from pharmlib.model.transition import begin_day
 from pharmlib.model.workspace import Workspace, empty_workspace
@@ -119,7 +119,7 @@ def _iterate(learner: Learner, instance: Instance, iterations: int, seed: int, s
     weeks = max(1, int(_REQUESTS_PER_CALL / 7 / max(1, instance.arrival_rate))) if solver.is_fast else 1
     for done in range(0, iterations, 7 * weeks):
         days = min(7 * weeks, iterations - done)
-        patients = sample_patients(instance, days, rng)
+        patients = draw_patients(instance, days, rng)
         room = work.waiting_start[-1] + len(patients.requests)
         if room >= len(work.queue):
             work = _enlarged(work, 2 * room)

@@ -20,7 +20,9 @@ _IN_FULL = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 ClinicDays: TypeAlias = Mapping[str, str | Sequence[str | int]] | Sequence[str] | str
 
 
-def read_clinic_days(given: ClinicDays, instance: Instance, spellings: Mapping[str, str]) -> dict[str, tuple[int, ...]]:
+def read_clinic_days(
+    given: ClinicDays, instance: Instance, spellings: Mapping[str, str], open_days: Sequence[int]
+) -> dict[str, tuple[int, ...]]:
     """Check clinic days, and return each medication's weekdays as numbers from 0 for Monday."""
     weekdays: dict[str, set[int]] = {}
     for medication, days in _pairs(given):
@@ -28,7 +30,7 @@ def read_clinic_days(given: ClinicDays, instance: Instance, spellings: Mapping[s
         if pd.isna(name):
             raise InputError(f"Clinic days: {medication!r} is not in the medication table.")
         numbers = weekday_numbers(f"Clinic days of {medication}", days)
-        for closed in set(numbers).difference(instance.open_days):
+        for closed in set(numbers).difference(open_days):
             raise InputError(f"Clinic days of {medication}: the pharmacy is closed on {WEEKDAYS[closed]}.")
         weekdays.setdefault(name, set()).update(numbers)
     return {name: tuple(sorted(days)) for name, days in weekdays.items()}

@@ -13,6 +13,7 @@ from pharmlib.basics.errors import check_number
 from pharmlib.levers.bands import NO_BAND, bands_by_medication, log_bands, table_bands, vial_bands
 from pharmlib.levers.clinic_days import WEEKDAYS, ClinicDays, delays, read_clinic_days
 from pharmlib.levers.rounding import is_within, nearest_whole_vials
+from pharmlib.model.calendar import Calendar
 from pharmlib.model.instance import Instance, as_instance
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ class Levers:
         reassign_within: float | None = None,
         clinic_days: ClinicDays | None = None,
         options: ReadOptions | None = None,
+        *,
+        calendar: Calendar | None = None,
     ) -> Levers:
         """Check the keywords of `simulate` and `replay`. `options` give a pharmacy's own headers and words."""
         instance = as_instance(instance)
@@ -54,7 +57,8 @@ class Levers:
 
             bands = read_bands(bands, instance, options)
         spellings = options.spellings if options else {}
-        weekdays = {} if clinic_days is None else read_clinic_days(clinic_days, instance, spellings)
+        open_days = (calendar or Calendar.of(instance)).weekdays()
+        weekdays = {} if clinic_days is None else read_clinic_days(clinic_days, instance, spellings, open_days)
         return cls(instance, round_within, bands, reassign_within, weekdays)
 
     def __bool__(self) -> bool:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pharmlib.basics.storage import THESIS_TABLES
+from pharmlib.model.changes import take_as_given
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import clean_medications
 
@@ -35,7 +36,7 @@ def load_instance(
     if not isinstance(source, str | Path | pd.DataFrame):
         instance = as_instance(source)
     elif isinstance(source, str) and source in _THESIS:
-        instance = Instance(_thesis_table(THESIS_TABLES[source]), name=source, **_THESIS[source])
+        instance = take_as_given(Instance(_thesis_table(THESIS_TABLES[source]), name=source, **_THESIS[source]))
     elif not isinstance(source, pd.DataFrame) and Path(source).suffix.lower() == ".json":
         instance = Instance.load(source)
     else:

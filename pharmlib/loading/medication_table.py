@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import THESIS_TABLES
 from pharmlib.basics.text import listed, name_key
 from pharmlib.loading.units import convert_to_hours, factor, is_per_patient, unit_name, units_of
@@ -75,16 +74,7 @@ def read_medication_table(source: Source, options: ReadOptions | None = None) ->
         convert_to_hours(table, "duration_hours")
     _tell_products_apart(table.values)
 
-    messages = table.messages()
-    try:
-        medications = clean_medications(table.values, table.source)
-    except InputError as error:
-        # A cell that could not be read reaches those checks empty; its first message says more.
-        rows = table.values.index
-        told = tuple(f"{table.source}, row {rows[at]}, column {name and name + ':'}" for at, name in table.problems)
-        messages += [message for message in str(error).splitlines() if not message.startswith(told)]
-    if messages:
-        raise InputError("\n".join(messages))
+    medications = clean_medications(table.values, table.source, table)
     if "available" in table.values:
         medications = clean_medications(_in_stock(table.values), table.source)
     return MedicationTable.of(medications, table.values)

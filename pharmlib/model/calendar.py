@@ -1,86 +1,104 @@
-"""The days of a run, with their capacities, and what its closed days do to each request's deadline."""
+"""The one calendar: which days are closed, and how many doses each open day can take.
+
+On a closed day the capacity is 0, and a dose for that day is due on the open day before. The thesis's `literal`
+calendar has no closed days in this sense: its weekends have a capacity of 0 too, but their doses stay due on the day.
+"""
+
+from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pharmlib.basics.errors import InputError, check_number
 from pharmlib.basics.labels import by_whole_number
-from pharmlib.model.instance import Instance
-from pharmlib.model.patients import Patients, deadline
-from pharmlib.model.records import NEVER, UNLIMITED
+from pharmlib.model.records import DAY, UNLIMITED
+
+if TYPE_CHECKING:
+    from pharmlib.model.instance import Instance
+
+CLOSED = -1  # in place of a capacity, since an open day may have a capacity of 0 too
+LOOK_AHEAD = 35  # days after the last appointment that a policy may look at, to follow its open vials
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Calendar:
-    """Days from a Monday. Without a `day_capacity`, and beyond the end of one, they are the instance's weeks."""
+    """Days are numbered from 0 for a Monday. Each method takes one day or an array of them."""
 
-    instance: Instance
-    day_capacity: np.ndarray | None = None  # seven that repeat, or one for each day of the run
+    week: Sequence[int]  # the capacity of Monday to Sunday, or CLOSED
+    horizon: int
+    literal: bool = False
+    exceptions: Mapping[int, int] = field(default_factory=dict)  # by day, such as a holiday
+    # In the thesis's model, overtime can buy any dose on any day. A real pharmacy plans no extra work on a closed day.
+    works_ahead_when_closed: bool = True
 
     @classmethod
-    def of(cls, instance: Instance, day_capacity: Any, days: int) -> "Calendar":
+    def of(cls, instance: Instance, day_capacity: Any = None, days: int = 7) -> Calendar:
+        """The instance's own weeks, or a `day_capacity`: seven numbers from Monday, or one for each of the `days`."""
+        capacity = UNLIMITED if instance.capacity is None else instance.capacity
+        week = [capacity if weekday in instance.open_days else CLOSED for weekday in range(7)]
+        regular = cls(week, instance.horizon, instance.calendar == "literal")
         if day_capacity is None:
-            return cls(instance)
-        given = by_whole_number(day_capacity, "day_capacity")
-        if np.ndim(given) != 1 or len(given) not in (7, days):
-            raise InputError(f"day_capacity needs seven numbers from Monday, or one for each of the {days} days.")
-        capacity = [_capacity(day, value) for day, value in enumerate(given)]
-        if not any(capacity):
-            raise InputError("day_capacity closes every day.")
-        return cls(instance, np.array(capacity))
+            return regular
+        given = capacities("day_capacity", day_capacity, days)
+        return replace(regular, week=given) if len(given) == 7 else regular.with_days(given)
 
-    def days(self, count: int) -> np.ndarray:
-        """The first DAY records."""
-        if self.day_capacity is None:
-            return self.instance.week[np.arange(count) % 7]
-        given = self.day_capacity
-        length = max(count, len(given)) + 7  # The last day needs to know the next open one.
-        days = self.instance.days(self.works(length))
-        own = np.resize(given, length) if len(given) == 7 else given
-        days["capacity"][: len(own)] = own
-        return days[:count]
+    def with_days(self, capacity: Sequence[int] | np.ndarray, first: int = 0) -> Calendar:
+        """This calendar with these capacities for the days from `first` on."""
+        own = {day: int(each) for day, each in enumerate(capacity, first) if each != self.week[day % 7]}
+        return replace(self, exceptions=own)
 
-    def works(self, count: int) -> np.ndarray:
-        """Per day, whether the pharmacy is open."""
-        works = np.isin(np.arange(count) % 7, self.instance.open_days)
-        if self.day_capacity is not None:
-            own = np.resize(self.day_capacity, count) if len(self.day_capacity) == 7 else self.day_capacity[:count]
-            works[: len(own)] = own > 0
-        return works
+    def capacity(self, days: Any) -> Any:
+        days = np.asarray(days)
+        capacity = np.array(np.take(self.week, days % 7))
+        special = np.isin(days, list(self.exceptions))
+        capacity[special] = [self.exceptions[day] for day in days[special].tolist()]
+        return capacity
 
-    def with_deadlines(self, patients: Patients) -> Patients:
-        """The patients with each early request, and each on a closed day, due on the open day before if it can be."""
-        count = int(patients.appointment.max(initial=0)) + 1
-        return with_deadlines(self.instance, patients, self.works(count), self.days(count)["open"])
+    def works(self, days: Any) -> Any:
+        """Whether the pharmacy is at work on each day."""
+        return self.capacity(days) != CLOSED
 
+    def working_day(self, days: Any, step: int) -> Any:
+        """The nearest day of work after each day, for a `step` of 1, or before it, for -1."""
+        found = np.asarray(days) + step
+        while (closed := ~self.works(found)).any():
+            found = found + step * closed
+        return found
 
-def _capacity(day: int, value: Any) -> int:
-    if value is None or value == math.inf:
-        return UNLIMITED
-    whole = int(value) if isinstance(value, float | np.floating) and float(value).is_integer() else value
-    check_number(f"day_capacity of day {day}", whole, 0, UNLIMITED, whole=True)
-    return int(whole)
+    def weekdays(self) -> list[int]:
+        """The weekdays on which the pharmacy is ever at work."""
+        days = np.array([*self.exceptions], dtype=int)
+        usual = np.flatnonzero(np.not_equal(self.week, CLOSED))
+        return np.union1d(usual, days[self.works(days)] % 7).tolist()
 
-
-def with_deadlines(instance: Instance, patients: Patients, works: np.ndarray, is_open: np.ndarray) -> Patients:
-    """The two flags by day reach the last appointment. They differ under `literal`, whose weekends are not closed."""
-    requests = patients.requests.copy()
-    appointment = patients.appointment
-    number = np.arange(len(works))
-    last_worked = np.maximum.accumulate(np.where(works, number, -NEVER))
-    since_open = number - np.append(-NEVER, last_worked[:-1])
-    keeps = instance.catalogue.medications["shelf_life"][requests["medication"]]
-    keeps = np.where(requests["too_early"], np.minimum(keeps, requests["too_early"] - 1), keeps)
-    wanted_before = (requests["due"] < requests["tau"]) | ~is_open[appointment]
-    requests["due"] = deadline(requests["tau"], since_open[appointment], wanted_before, keeps)
-    return Patients(requests, patients.first)
+    def days(self, first: int, count: int) -> np.ndarray:
+        """The DAY records of so many days from `first`."""
+        numbers = first + np.arange(count)
+        days = np.zeros(count, DAY)
+        days["weekday"] = numbers % 7
+        days["capacity"] = self.capacity(numbers).clip(min=0)
+        days["open"] = self.literal | self.works(numbers)
+        days["gap"] = 1 if self.literal else self.working_day(numbers, 1) - numbers
+        days["horizon"] = self.horizon * (days["open"] | self.works_ahead_when_closed)
+        return days
 
 
-def due_on_closed_days(patients: Patients, days: np.ndarray) -> int:
-    """How many requests fall due on a closed one of these days, and are not cancelled before."""
-    due = patients.day + patients.requests["due"]
-    within = (due < len(days)) & (patients.requests["nights"] > patients.requests["due"])
-    return int((~days["open"][due[within]]).sum())
+def capacities(name: str, given: Any, days: int = 7) -> list[int]:
+    """Check the argument of this name, which has a capacity for each weekday or day. Its zeros become CLOSED."""
+    given = by_whole_number(given, name)
+    if np.ndim(given) != 1 or len(given) not in (7, days):
+        by_day = f", or one for each of the {days} days" if days != 7 else ""
+        raise InputError(f"{name} needs seven numbers from Monday{by_day}.")
+    checked = []
+    for day, value in enumerate(given):
+        number = UNLIMITED if value is None or value == math.inf else value
+        whole = int(number) if isinstance(number, float | np.floating) and float(number).is_integer() else number
+        check_number(f"{name} of day {day}", whole, 0, UNLIMITED, whole=True)
+        checked.append(int(whole) or CLOSED)
+    if max(checked) == CLOSED:
+        raise InputError(f"{name} closes every day.")
+    return checked

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pharmlib.basics.compiler import inlined
-from pharmlib.basics.errors import InputError
+from pharmlib.basics.errors import InputError, check_number
 from pharmlib.basics.labels import as_series, in_order
+from pharmlib.model.calendar import Calendar
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import GRID, to_grid
 from pharmlib.model.patients import deadline
@@ -49,15 +50,16 @@ def _demand(instance: Instance) -> Demand:
     cumulative = np.cumsum(instance.lead_probabilities or np.ones(instance.horizon))
     leads = np.arange(len(cumulative))
     last_risk = len(instance.risk_by_lead) - 1
-    arrives = np.isin(np.arange(7), instance.open_days)
+    calendar = Calendar.of(instance)
+    weekdays = np.arange(7)
     return Demand(
         medications=medications,
         observed=observed,
         lead_cdf=cumulative / cumulative[-1],
         risk_by_lead=np.array(instance.risk_by_lead, dtype=float)[np.minimum(leads, last_risk)],
         tau=_days_to_appointment(instance.week["gap"], len(leads)),
-        since_open=np.array([_days_since_open(arrives, weekday) for weekday in range(7)]),
-        arrives=arrives,
+        since_open=weekdays - calendar.working_day(weekdays, -1),
+        arrives=calendar.works(weekdays),
         early_share=float(instance.early_share),
         max_arrivals=int(instance.max_arrivals or MAX_PATIENTS),
     )
@@ -70,10 +72,6 @@ def _days_to_appointment(gap: np.ndarray, leads: int) -> np.ndarray:
         weekday_reached = (np.arange(7) + tau[:, lead - 1]) % 7
         tau[:, lead] = tau[:, lead - 1] + gap[weekday_reached]
     return tau
-
-
-def _days_since_open(is_open: np.ndarray, weekday: int) -> int:
-    return next(back for back in range(1, 8) if is_open[(weekday - back) % 7])
 
 
 def _demand_by_medication(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
@@ -135,13 +133,22 @@ def arrival_probability(instance: Instance | str, counts: Sequence[int]) -> floa
     counts = in_order(counts, instance.names, "counts", "medication")
     if len(counts) != len(instance.names):
         raise InputError(f"counts needs a number for each of the {len(instance.names)} medications.")
+    for count in counts:
+        check_number("Each of counts", int(count) if count % 1 == 0 else count, whole=True)
     rates = demand_of(instance).medications["rate"]
+    chance = math.prod(_poisson(count, rate) for count, rate in zip(counts, rates, strict=True))
     bound = instance.max_arrivals
-    weight = math.prod(rate**count / math.factorial(count) for rate, count in zip(rates, counts, strict=True))
     if bound is None:
-        return float(weight * math.exp(-instance.arrival_rate))
-    possible = sum(instance.arrival_rate**count / math.factorial(count) for count in range(bound + 1))
-    return float(weight / possible) if sum(counts) <= bound else 0.0
+        return chance
+    within_bound = math.fsum(_poisson(count, instance.arrival_rate) for count in range(min(bound, 10**6) + 1))
+    return chance / within_bound if sum(counts) <= bound else 0.0
+
+
+def _poisson(count: int, rate: float) -> float:
+    """Equation (1), in logarithms, since a power or a factorial of a few hundred overflows."""
+    if rate == 0:
+        return float(count == 0)
+    return math.exp(count * math.log(rate) - rate - math.lgamma(count + 1))
 
 
 def cancellation_probability(eta: ArrayLike, cancelled: ArrayLike) -> float:

@@ -16,6 +16,8 @@ import pandas as pd
 from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.basics.labels import as_name, by_whole_number
 from pharmlib.basics.storage import load_json, save_json
+from pharmlib.model.calendar import CLOSED, Calendar
+from pharmlib.model.changes import take_as_given
 from pharmlib.model.editing import with_columns, with_smaller_vials
 from pharmlib.model.medications import (
     EXPENSIVE_PRICE,
@@ -26,7 +28,7 @@ from pharmlib.model.medications import (
     off_grid,
     to_grid,
 )
-from pharmlib.model.records import DAY, UNLIMITED, Catalogue
+from pharmlib.model.records import UNLIMITED, Catalogue
 from pharmlib.model.vials import MEDICATION, OPEN_VIAL, Sizes, base_size, common_step, mix_table
 
 CALENDARS = ("workdays", "literal")
@@ -84,6 +86,7 @@ class Instance:
         self._check_lists()
         self._check_observed_doses()
         vars(self)["_as_checked"] = self._editable()
+        take_as_given(self, defaults=True)
 
     def _editable(self) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, list[float]]]:
         """Copies of the tables and the dict, which a user could edit in place although the instance is frozen."""
@@ -139,7 +142,9 @@ class Instance:
             names = set(clean_medications(changes["medications"])["medication"]) if self.observed_doses else ()
             gone = set(self.names).difference(names)
             changes["observed_doses"] = {name: doses for name, doses in self.observed_doses.items() if name not in gone}
-        return dataclasses.replace(self, **changes)
+        changed = dataclasses.replace(self, **changes)
+        vars(changed)["_as_given"] = vars(self)["_as_given"]
+        return changed
 
     def with_given(self, **options: Any) -> Instance:
         """As `replace`, for options that default to None: those leave the instance's own value."""
@@ -219,26 +224,15 @@ class Instance:
         return Catalogue(medications, np.array(premiums), float(self.penalty))
 
     def days(self, is_open: Sequence[bool] | np.ndarray, first_weekday: int = 0) -> np.ndarray:
-        """`DAY` records for consecutive days. Days after the last one given count as open."""
-        days = np.zeros(len(is_open), DAY)
-        index = np.arange(len(days))
-        days["weekday"] = (first_weekday + index) % 7
-        days["horizon"] = self.horizon
-        days["open"] = is_open
-        days["capacity"] = days["open"] * (UNLIMITED if self.capacity is None else self.capacity)
-        open_days = np.flatnonzero(np.append(is_open, True))
-        next_open = open_days[np.searchsorted(open_days, index, side="right")]
-        days["gap"] = next_open - index
-        return days
+        """`DAY` records for consecutive days, for `run`. The day after the last one counts as open."""
+        regular = Calendar.of(self)
+        capacity = np.where(np.append(is_open, True), max(regular.week), CLOSED)
+        return regular.with_days(capacity, first_weekday).days(first_weekday, len(is_open))
 
     @cached_property
     def week(self) -> np.ndarray:
         """The `DAY` records of Monday to Sunday."""
-        week = self.days(np.isin(np.arange(14) % 7, self.open_days))[:7]
-        if self.calendar == "literal":  # Every day has appointments, though a weekend still has no capacity.
-            week["gap"] = 1
-            week["open"] = True
-        return week
+        return Calendar.of(self).days(0, 7)
 
     def check_same_medications(self, other: Instance, policy: str) -> None:
         """Refuse to use a policy that was made for this instance on other medications."""
@@ -267,7 +261,7 @@ class Instance:
     def load(cls, path: str | Path) -> Instance:
         content = load_json(path, "instance", FORMAT_VERSION)
         try:
-            return cls(pd.DataFrame(content.pop("medications"))).replace(**content)
+            return take_as_given(cls(pd.DataFrame(content.pop("medications"))).replace(**content))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from pharmlib.basics.bad_cells import BadCells
 from pharmlib.basics.errors import InputError
 
 # Amounts are whole numbers of grid steps inside the model, so that remainders are exact.
@@ -53,10 +54,11 @@ def off_grid(amount: ArrayLike) -> NDArray[np.bool_]:
         return np.abs(steps - np.rint(steps)) > 1e-7 + 1e-15 * np.abs(steps)
 
 
-def clean_medications(frame: pd.DataFrame, source: str = "medications") -> pd.DataFrame:
+def clean_medications(frame: pd.DataFrame, source: str = "medications", bad: BadCells | None = None) -> pd.DataFrame:
     """Check a table with one row per vial size, and return it with every column and `price_per_unit` filled in.
 
-    Errors name rows by the frame's index. What one row says of a medication holds for its other rows.
+    Errors name rows by the frame's index, and join those of `bad`, if the table came from a file.
+    What one row says of a medication holds for its other rows.
     `expensive` stays empty where the table does not say, so that it follows a later change of price.
     `shelf_life_hours` sets `shelf_life_days`, as for a dose made at 08:00 and given at the end of a day.
     Of several products of one size, the cheapest is kept.
@@ -72,13 +74,8 @@ def clean_medications(frame: pd.DataFrame, source: str = "medications") -> pd.Da
     given = frame.reindex(columns=["medication", *_RANGES, *LABELS]).reset_index(drop=True)
     names = given["medication"].astype("string").fillna("").str.strip().astype(str)
     numbers = {column: pd.to_numeric(given[column], errors="coerce").astype(float).to_numpy() for column in _RANGES}
-    problems: list[tuple[int, str]] = []
-
-    def refuse(rows: ArrayLike, column: str, cause: str) -> None:
-        for at in np.flatnonzero(rows):
-            value = given[column][at]
-            shown = "" if pd.isna(value) else f"{value:g} " if isinstance(value, float) else f"{value} "
-            problems.append((int(at), f"{source}, row {frame.index[at]}, column {column}: {shown}{cause}"))
+    bad = bad or BadCells(source, frame)
+    refuse = bad.refuse
 
     filled = dict(zip(given.columns, given.notna().to_numpy().T, strict=True))
     with np.errstate(invalid="ignore", divide="ignore"):  # A bad cell is refused, whatever it does to the sums.
@@ -86,14 +83,13 @@ def clean_medications(frame: pd.DataFrame, source: str = "medications") -> pd.Da
         _share_within_medication(numbers, names, refuse)
         _settle_shelf_life(numbers, filled, refuse)
         _settle_price(numbers, filled, refuse, "vial_price" if "vial_price" in frame else "price_per_unit")
-    refuse(names == "", "medication", "is empty")
-    refuse(numbers["min_dose"] > numbers["max_dose"], "min_dose", "is above max_dose")
-    refuse((numbers["cap_days"] > 0) & np.isnan(numbers["cap_cost"]), "cap_cost", "is empty, but cap_days is given")
+    refuse(names == "", "medication", "is empty.")
+    refuse(numbers["min_dose"] > numbers["max_dose"], "min_dose", "is above max_dose.")
+    refuse((numbers["cap_days"] > 0) & np.isnan(numbers["cap_cost"]), "cap_cost", "is empty, but cap_days is given.")
     labels = {column: given[column].astype("str") for column in LABELS if filled[column].any()}
     products = pd.DataFrame({"name": names, "size": numbers["vial_size"], "product": labels.get("product")})
-    refuse(products.duplicated(), "vial_size", "is listed twice for this medication")
-    if problems:
-        raise InputError("\n".join(message for _, message in sorted(problems)))
+    refuse(products.duplicated(), "vial_size", "is listed twice for this medication.")
+    bad.raise_problems()
 
     table = pd.DataFrame({"medication": names, **_with_defaults(numbers), **labels})
     if "product" in table:
@@ -105,13 +101,13 @@ def clean_medications(frame: pd.DataFrame, source: str = "medications") -> pd.Da
 def _check_cells(numbers: _Columns, filled: _Columns, refuse: _Refuse) -> None:
     for column, (low, high) in _RANGES.items():
         in_range = (numbers[column] >= low) & (numbers[column] <= high)
-        refuse(filled[column] & ~in_range, column, f"is not from {low} to {high:,}")
+        refuse(filled[column] & ~in_range, column, f"is not from {low} to {high:,}.")
     for column in ("vial_size", "min_dose", "max_dose"):
-        refuse(off_grid(numbers[column]), column, f"has more than {MAX_DECIMALS} decimals")
+        refuse(off_grid(numbers[column]), column, f"has more than {MAX_DECIMALS} decimals.")
     for column in ("cap_days", "expensive"):
-        refuse(numbers[column] % 1 > 0, column, "is not a whole number")
-    refuse(numbers["shelf_life_days"] % 1 > 0, "shelf_life_days", "is not a whole number; use shelf_life_hours")
-    refuse(~filled["vial_size"], "vial_size", "is empty")
+        refuse(numbers[column] % 1 > 0, column, "is not a whole number.")
+    refuse(numbers["shelf_life_days"] % 1 > 0, "shelf_life_days", "is not a whole number; use shelf_life_hours.")
+    refuse(~filled["vial_size"], "vial_size", "is empty.")
 
 
 def _share_within_medication(numbers: _Columns, names: pd.Series, refuse: _Refuse) -> None:
@@ -119,15 +115,15 @@ def _share_within_medication(numbers: _Columns, names: pd.Series, refuse: _Refus
     first = own.groupby(names, sort=False).transform("first")
     for column, shared in zip(_PER_MEDICATION, first.to_numpy().T, strict=True):
         differs = ~np.isnan(numbers[column]) & (numbers[column] != shared)
-        refuse(differs, column, "disagrees with an earlier row of this medication")
+        refuse(differs, column, "disagrees with an earlier row of this medication.")
         numbers[column] = shared
 
 
 def _settle_shelf_life(numbers: _Columns, filled: _Columns, refuse: _Refuse) -> None:
     days_of_hours = np.maximum(numbers["shelf_life_hours"] - _OPENING_TO_MIDNIGHT, 0) // 24
-    refuse(numbers["shelf_life_days"] < days_of_hours, "shelf_life_days", "is shorter than shelf_life_hours; give one")
+    refuse(numbers["shelf_life_days"] < days_of_hours, "shelf_life_days", "is shorter than shelf_life_hours; give one.")
     days = np.where(np.isnan(days_of_hours), numbers["shelf_life_days"], days_of_hours)
-    refuse(np.isnan(days) & ~filled["shelf_life_days"] & ~filled["shelf_life_hours"], "shelf_life_days", "is empty")
+    refuse(np.isnan(days) & ~filled["shelf_life_days"] & ~filled["shelf_life_hours"], "shelf_life_days", "is empty.")
     numbers["shelf_life_days"] = days
 
 
@@ -135,8 +131,8 @@ def _settle_price(numbers: _Columns, filled: _Columns, refuse: _Refuse, usual_co
     vial_price = numbers.pop("vial_price")
     # Either price may have been rounded, the vial's to the cent.
     difference = np.abs(numbers["price_per_unit"] * numbers["vial_size"] - vial_price)
-    refuse(difference > 0.01 + vial_price / 100, "vial_price", "disagrees with price_per_unit times vial_size")
-    refuse(~filled["price_per_unit"] & ~filled["vial_price"], usual_column, "is empty")
+    refuse(difference > 0.01 + vial_price / 100, "vial_price", "disagrees with price_per_unit times vial_size.")
+    refuse(~filled["price_per_unit"] & ~filled["vial_price"], usual_column, "is empty.")
     from_vial = vial_price / numbers["vial_size"]
     numbers["price_per_unit"] = np.where(np.isnan(from_vial), numbers["price_per_unit"], from_vial)
 

@@ -5,17 +5,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.bad_cells import BadCells
 from pharmlib.basics.errors import InputError, suggestion
 from pharmlib.basics.labels import as_name
+from pharmlib.model.calendar import Calendar
+from pharmlib.model.changes import changed_fields
+from pharmlib.model.deadlines import with_deadlines
 from pharmlib.model.instance import Instance
 from pharmlib.model.medications import GRID, MAX_AMOUNT, MAX_DAYS, to_grid
 from pharmlib.model.patients import Patients, make_requests
 from pharmlib.model.records import NEVER
+from pharmlib.model.sampling import DEFAULT_SEED, TESTING, random_stream
 
 REQUIRED_COLUMNS = ["medication", "dose", "ordered", "appointment"]
 COLUMNS = [*REQUIRED_COLUMNS, "disposal_probability", "believed_probability", "cancelled", "early"]
 _MOST_PROBLEMS = 10
 _LAST_DAY = 2 * 10**6
+_UNLIKELY = 1e-4  # a number of cancellations that chance gives less often than this does not fit the probabilities
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
 class OwnPatients(NamedTuple):
@@ -26,27 +33,51 @@ class OwnPatients(NamedTuple):
     notes: list[str]
 
 
+def as_patients(
+    given: Any, instance: Instance, calendar: Calendar, days: int | None = None, first: int = 0
+) -> OwnPatients:
+    """`Patients` as they are, or a table read as the first replication of `simulate` would read it.
+
+    `first` is the calendar's number for the table's day 0.
+    """
+    if isinstance(given, Patients):
+        given.check(len(instance.names))
+        return OwnPatients(given, None, _overridden(instance, keeps_eta=False))
+    own = read_patients(given, instance, days, random_stream(DEFAULT_SEED, TESTING))
+    return own._replace(patients=with_deadlines(own.patients, instance, calendar, first))
+
+
+def run_length(given: Any) -> int:
+    """The days of a run whose length is not given: those of `Patients`, or up to a table's last appointment."""
+    if isinstance(given, Patients):
+        return len(given.first) - 1
+    _check_columns(given)
+    return int(np.nanmax(_Cells(given).days("appointment"), initial=0)) + 1
+
+
 def read_patients(
-    table: Any, instance: Instance, days: int, rng: np.random.Generator, may_overshoot: bool = False
+    table: Any, instance: Instance, days: int | None, rng: np.random.Generator, may_overshoot: bool = False
 ) -> OwnPatients:
     """Check the table, and keep the requests that are ordered within these days. `rng` draws their cancellations.
 
     A function that was told the number of days `may_overshoot` it without a note.
     """
+    days = run_length(table) if days is None else days
+    table = table.frame(instance) if isinstance(table, Patients) else table
     notes = _check_columns(table)
     cells = _Cells(table)
     medication = cells.medications(instance)
-    dose = cells.numbers("dose", 0.5001 / GRID, MAX_AMOUNT, f"is not a dose from {1 / GRID} to {MAX_AMOUNT:,}")
+    dose = cells.numbers("dose", 0.5001 / GRID, MAX_AMOUNT, f"is not a dose from {1 / GRID} to {MAX_AMOUNT:,}.")
     ordered = cells.days("ordered")
     appointment = cells.days("appointment")
     cancelled = cells.days("cancelled", optional=True)
     own_eta = cells.probabilities("disposal_probability")
     believed = cells.probabilities("believed_probability")
     early = cells.flags("early")
-    cells.refuse(appointment < ordered, "appointment", "is before the day it is ordered")
-    cells.refuse(appointment - ordered > MAX_DAYS, "appointment", f"is over {MAX_DAYS:,} days after it is ordered")
-    cells.refuse((cancelled < ordered) | (cancelled > appointment), "cancelled", "is not from ordered to appointment")
-    cells.raise_problems()
+    cells.refuse(appointment < ordered, "appointment", "is before the day it is ordered.")
+    cells.refuse(appointment - ordered > MAX_DAYS, "appointment", f"is over {MAX_DAYS:,} days after it is ordered.")
+    cells.refuse((cancelled < ordered) | (cancelled > appointment), "cancelled", "is not from ordered to appointment.")
+    cells.raise_problems(_MOST_PROBLEMS)
 
     eta = np.where(np.isnan(own_eta), instance.table["disposal_probability"].to_numpy()[medication], own_eta)
     tau = (appointment - ordered).astype(int)
@@ -56,18 +87,41 @@ def read_patients(
     patients = Patients.arriving(requests[in_run], ordered[in_run].astype(int), days)
     if "cancelled" not in table:
         patients = patients.with_risk(patients.requests["eta"], rng)
+    else:
+        notes += _unlikely_cancellations(eta, tau, int(np.isfinite(cancelled).sum()))
+    notes += _overridden(instance, keeps_eta="cancelled" not in table and bool(np.isnan(own_eta).any()))
     if not (in_run.all() or may_overshoot):
         notes.append(f"Requests that are ordered after the run's {days:,} days are left out. Set days to change that.")
     belief = np.where(np.isnan(believed), eta, believed) if "believed_probability" in table else None
     return OwnPatients(patients, belief, notes)
 
 
+def _overridden(instance: Instance, keeps_eta: bool) -> list[str]:
+    """A note on the fields that the user has set, and that given patients replace."""
+    in_effect = ["capacity", "disposal_probability"] if keeps_eta else ["capacity"]
+    fields = ", ".join(name for name in changed_fields(instance) if name not in in_effect)
+    advice = "Change the patients themselves, or draw them from the changed instance."
+    return [f"The patients are given, so the instance's {fields} cannot change them. {advice}"] if fields else []
+
+
+def _unlikely_cancellations(eta: np.ndarray, tau: np.ndarray, cancelled: int) -> list[str]:
+    """Expected costs follow the probabilities, and the doses that are discarded follow the column `cancelled`."""
+    from scipy.special import pdtr
+
+    expected = (1 - (1 - eta) ** (tau + 1)).sum()
+    at_least_as_many = 1 - pdtr(cancelled - 1, expected) if cancelled else 1
+    if min(pdtr(cancelled, expected), at_least_as_many) > _UNLIKELY:
+        return []
+    return [
+        "The column cancelled of patients does not fit their disposal_probability, at which expected costs are booked. "
+        "After changing the probabilities, drop the column cancelled, so that it is drawn anew."
+    ]
+
+
 def _check_columns(table: Any) -> list[str]:
     """Refuse a missing or misspelt column. Returns a note on any others."""
     if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            f"patients must be a DataFrame, or a function (rng, days) that returns one, not {table!r:.60}."
-        )
+        raise InputError(f"patients must be a DataFrame or Patients, not a {type(table).__name__}.")
     if not table.columns.is_unique:
         raise InputError(f"patients: has the column {table.columns[table.columns.duplicated()][0]} twice.")
     absent = [column for column in COLUMNS if column not in table]
@@ -80,49 +134,40 @@ def _check_columns(table: Any) -> list[str]:
     return [f"These columns of patients are not read: {', '.join(others)}."] if others else []
 
 
-class _Cells:
+class _Cells(BadCells):
     """Reads a table's columns, and collects what is wrong with them."""
 
     def __init__(self, table: pd.DataFrame) -> None:
-        self.table = table.reindex(columns=COLUMNS)
-        self.problems: list[tuple[int, str]] = []
-
-    def refuse(self, rows: np.ndarray, column: str, cause: str) -> None:
-        for at in np.flatnonzero(rows)[: _MOST_PROBLEMS + 1]:
-            value = self.table[column].iloc[at]
-            what = "is empty" if pd.isna(value) is True else f"{value} {cause}"
-            self.problems.append((int(at), f"patients, row {self.table.index[at]}, column {column}: {what}."))
-
-    def raise_problems(self) -> None:
-        lines = [line for _, line in sorted(self.problems)]
-        if lines:
-            raise InputError("\n".join(lines[:_MOST_PROBLEMS] + ["And more."] * (len(lines) > _MOST_PROBLEMS)))
+        super().__init__("patients", table.reindex(columns=COLUMNS))
 
     def medications(self, instance: Instance) -> np.ndarray:
-        codes, names = pd.factorize(self.table["medication"], use_na_sentinel=False)
+        codes, names = pd.factorize(self.raw["medication"], use_na_sentinel=False)
         position = pd.Index(instance.names).get_indexer([as_name(name) for name in names])[codes]
-        self.refuse(position < 0, "medication", "is not in the instance")
+        self.refuse(position < 0, "medication", lambda text: "is not in the instance." if text else "is empty.")
         return position
 
     def numbers(
         self, column: str, low: float, high: float, cause: str, optional: bool = False, whole: bool = False
     ) -> np.ndarray:
-        cells = self.table[column]
+        cells = self.raw[column]
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
         # Pandas would turn a date into microseconds, and True into 1.
         is_number = pd.api.types.infer_dtype(cells).startswith(("int", "float", "mixed-int", "dec", "str", "categ"))
         good = is_number & (numbers >= low) & (numbers <= high) & ((numbers == numbers.round()) | (not whole))
-        self.refuse(~good & (cells.notna().to_numpy() | (not optional)), column, cause)
+        self.refuse(
+            ~good & (cells.notna().to_numpy() | (not optional)), column, lambda text: cause if text else "is empty."
+        )
         return np.where(good, numbers, np.nan)
 
     def days(self, column: str, optional: bool = False) -> np.ndarray:
-        cause = "is not a day number, counted from 0 for the run's first Monday"
+        cause = "is not a day number, counted from 0 for the run's first Monday."
         return self.numbers(column, 0, _LAST_DAY, cause, optional, whole=True)
 
     def probabilities(self, column: str) -> np.ndarray:
-        return self.numbers(column, 0, 1, "is not a probability from 0 to 1", optional=True)
+        return self.numbers(column, 0, 1, "is not a probability from 0 to 1.", optional=True)
 
     def flags(self, column: str) -> np.ndarray:
-        cells = self.table[column].astype(object)
-        self.refuse((cells.notna() & ~cells.isin([0, 1])).to_numpy(), column, "is not True or False")
-        return cells.isin([1]).to_numpy()
+        cells = self.raw[column].astype(object)
+        flags = cells.map({cell: _FLAGS.get(as_name(cell).lower()) for cell in cells.dropna().unique()})
+        self.refuse(cells.notna() & flags.isna(), column, "is not True or False.")
+        return flags.eq(True).to_numpy()

@@ -8,6 +8,7 @@ import numpy as np
 
 from pharmlib.basics.compiler import allocating, compiled, ctrl_c_deferred
 from pharmlib.basics.errors import InputError, check_number
+from pharmlib.model.changes import take_as_given
 from pharmlib.model.demand import MAX_PATIENTS, Demand, demand_of, fill_request
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.patients import Patients, nights_until_cancelled
@@ -37,8 +38,13 @@ def training_patients(instance: Instance | str, days: int, seed: int = DEFAULT_S
 
 def sample_patients(instance: Instance | str, days: int, rng: np.random.Generator, only: int | None = None) -> Patients:
     """Draw the requests of `days` days, from a Monday: of all medications, or `only` the one at this position."""
+    instance = take_as_given(as_instance(instance))  # Its user now has patients that follow from its fields.
+    return draw_patients(instance, days, rng, only)
+
+
+def draw_patients(instance: Instance, days: int, rng: np.random.Generator, only: int | None = None) -> Patients:
+    """As `sample_patients`, for pharmlib's own runs."""
     check_number("days", days, whole=True)
-    instance = as_instance(instance)
     demand = demand_of(instance)
     shelf_life = instance.catalogue.medications["shelf_life"].copy()
     if only is not None:
@@ -53,6 +59,7 @@ def sample_patients(instance: Instance | str, days: int, rng: np.random.Generato
     counts = np.zeros(len(demand.medications), np.int64)
     with ctrl_c_deferred():
         compiled(_draw_patients)(demand, shelf_life, rng, counts, requests, first)
+    requests["medication"] += only or 0
     return Patients(requests[: first[-1]], first)
 
 

@@ -8,16 +8,17 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.experiments.simulation import run
+from pharmlib.experiments.simulator import Simulator
 from pharmlib.experiments.with_levers import run_with_levers
 from pharmlib.levers.dispensing import EFFECTS
 from pharmlib.levers.settings import Levers
+from pharmlib.model.calendar import LOOK_AHEAD
 from pharmlib.model.costs import LEDGER, TOTALS
 from pharmlib.model.decision import mixes_of
 from pharmlib.model.instance import Instance
@@ -26,7 +27,7 @@ from pharmlib.model.patients import Patients
 from pharmlib.model.state import Action, Decision, Policy, State
 from pharmlib.model.vials import cheapest_supply, on_hand_of, vial_mix
 from pharmlib.pharmacy.batches import batches_of
-from pharmlib.pharmacy.calendar import Pharmacy
+from pharmlib.pharmacy.calendar import Pharmacy, day_number
 from pharmlib.policies.named import make_policy
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
@@ -76,6 +77,8 @@ class Books:
 
     def as_seen(self, instance: Instance) -> Instance:
         """An instance with handling in its prices. A shelf life in hours is left to each request's own limit."""
+        if self.pharmacy.instance.capacity is None:  # Without a capacity there is no overtime, even on a closed day.
+            instance = instance.replace(penalty=0)
         if not self.handling.any() and not self.pharmacy.hours:
             return instance
         table = instance.medications
@@ -94,7 +97,7 @@ class Books:
         settings = self.pharmacy.settings
         if not callable(policy):
             instance = self.as_seen(forecast) if policy == "anticipatory" and forecast else self.instance
-            policy = make_policy(policy, instance, weights=settings.weights)
+            policy = make_policy(policy, instance, weights=settings.weights if policy == "lookahead" else "table3")
         if not settings.min_saving:
             return policy
         if not isinstance(policy, OneDayPolicy | Rolling):
@@ -183,40 +186,38 @@ class Books:
         return _with_totals(by_medication, seen["overtime"]), by_medication, after
 
     def run(
-        self, policy: Policy, patients: Patients, days: np.ndarray, windows: np.ndarray, stock: np.ndarray | None = None
-    ) -> tuple[dict[str, float], pd.DataFrame]:
-        """`run` at real prices: the totals, and the LEDGER columns by medication."""
-        opened: Opened = Counter()
-        ledger = run(self.instance, self._watched(policy, opened, windows), patients, days, stock)
-        by_medication = self.real(ledger.by_medication, opened)
-        return _with_totals(by_medication, ledger.by_day[:, LEDGER.index("overtime")].sum()), by_medication
-
-    def run_with_levers(
         self,
-        levers: Levers,
         policy: Policy,
         patients: Patients,
-        days: np.ndarray,
+        first: np.datetime64,
         windows: np.ndarray,
-        delay: np.ndarray,
+        stock: np.ndarray | None = None,
+        levers: Levers | None = None,
+        delay: Any = None,
     ) -> tuple[dict[str, float], pd.DataFrame]:
-        """The same for `run_with_levers`, with the levers' EFFECTS as more columns."""
+        """A run from the date `first`, at real prices. Returns the totals, and the LEDGER columns by medication.
+
+        With `levers`, their EFFECTS are added as columns. `delay` then has the days that each appointment was moved.
+        """
         opened: Opened = Counter()
-        ledger, dispensing = run_with_levers(levers, self._watched(policy, opened, windows), patients, days)
-        by_medication = self.real(ledger.by_medication, opened)
-        by_medication[list(EFFECTS)] = dispensing.effects(delay)
-        by_medication["prescribed"] *= self.real_share
-        return _with_totals(by_medication, ledger.by_day[:, LEDGER.index("overtime")].sum()), by_medication
 
-    def _watched(self, policy: Policy, opened: Opened, windows: np.ndarray) -> Policy:
-        """The policy, noting in `opened` what it opens each day if `real` needs that."""
-
-        def watched(state: State) -> Decision:
+        def noting_vials(state: State) -> Decision:
             decision = self.decide(state, policy(state))
             opened.update(self._opened(state, decision, windows))
             return decision
 
-        return watched if self.rebooked.any() else policy
+        decide = noting_vials if self.rebooked.any() else policy
+        length = len(patients.first) - 1
+        days, beyond = np.split(self.pharmacy.calendar.days(day_number(first), length + LOOK_AHEAD), [length])
+        if levers:
+            ledger, dispensing = run_with_levers(levers, decide, patients, days, beyond)
+        else:
+            ledger = Simulator(self.instance, patients, days, stock, beyond=beyond).follow(decide, length)
+        by_medication = self.real(ledger.by_medication, opened)
+        if levers:
+            by_medication[list(EFFECTS)] = dispensing.effects(np.asarray(delay))
+            by_medication["prescribed"] *= self.real_share
+        return _with_totals(by_medication, ledger.by_day[:, LEDGER.index("overtime")].sum()), by_medication
 
 
 def _with_totals(by_medication: pd.DataFrame, overtime: float) -> dict[str, float]:

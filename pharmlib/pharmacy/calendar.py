@@ -14,13 +14,16 @@ from pharmlib.basics.storage import THESIS_TABLES
 from pharmlib.basics.text import count
 from pharmlib.loading.instances import load_instance
 from pharmlib.loading.medication_table import MedicationTable, read_medication_table
+from pharmlib.model.calendar import CLOSED, Calendar
 from pharmlib.model.instance import Instance
 from pharmlib.model.patients import deadline, make_requests
-from pharmlib.model.records import NEVER, UNLIMITED
+from pharmlib.model.records import NEVER
 from pharmlib.pharmacy.settings import Day, Settings
 from pharmlib.pharmacy.wording import END_OF_DAY, hours_name
 from pharmlib.tables.cells import YEARS
 from pharmlib.tables.time_zones import add_hours, zone_named
+
+_A_MONDAY = np.datetime64("2001-01-01")
 
 
 def to_day(value: Day, name: str = "date") -> np.datetime64:
@@ -35,6 +38,11 @@ def to_day(value: Day, name: str = "date") -> np.datetime64:
 
 def days_of(column: pd.Series) -> np.ndarray:
     return column.to_numpy().astype("datetime64[D]")
+
+
+def day_number(days: Any) -> Any:
+    """Dates as the calendar's numbers, which count from a Monday."""
+    return (np.asarray(days, "datetime64[D]") - _A_MONDAY).astype(int)
 
 
 def _load(settings: Settings) -> tuple[Instance, MedicationTable]:
@@ -54,21 +62,24 @@ def _load(settings: Settings) -> tuple[Instance, MedicationTable]:
 @dataclass(frozen=True, eq=False)
 class Pharmacy:
     instance: Instance
-    calendar: np.busdaycalendar
+    calendar: Calendar
     settings: Settings
     medications: MedicationTable
 
     @classmethod
     def of(cls, settings: Settings) -> "Pharmacy":
         instance, medications = _load(settings)
-        if settings.capacity is not None:
-            instance = instance.replace(capacity=settings.capacity)
-        if settings.open_days is not None:
-            instance = instance.replace(open_days=settings.open_days)
-        if instance.calendar != "workdays":
-            instance = instance.replace(calendar="workdays")
-        closed = np.array([to_day(day, "A holiday") for day in settings.holidays], dtype="datetime64[D]")
-        return cls(instance, np.busdaycalendar(np.isin(range(7), instance.open_days), closed), settings, medications)
+        instance = instance.with_given(open_days=settings.open_days, calendar="workdays")
+        week = settings.capacity if isinstance(settings.capacity, list) else None
+        if week is None:
+            instance = instance.with_given(capacity=settings.capacity)
+        else:
+            instance = instance.replace(capacity=max(week), open_days=np.flatnonzero(week))
+        holidays = {int(day_number(to_day(day, "A holiday"))): CLOSED for day in settings.holidays}
+        calendar = replace(Calendar.of(instance, week), exceptions=holidays, works_ahead_when_closed=False)
+        if settings.horizon is not None:
+            calendar = replace(calendar, horizon=settings.horizon)
+        return cls(instance, calendar, settings, medications)
 
     def on_clock_of(self, requests: pd.DataFrame) -> "Pharmacy":
         """In the time zone that these were read in, which then serves every time and date."""
@@ -84,7 +95,7 @@ class Pharmacy:
     @property
     def horizon(self) -> int:
         """How many days ahead a dose may be made by choice."""
-        return self.instance.horizon if self.settings.horizon is None else self.settings.horizon
+        return self.calendar.horizon
 
     @cached_property
     def currency(self) -> str:
@@ -119,22 +130,13 @@ class Pharmacy:
         return count(self.shelf_days[medication], "day")
 
     def is_open(self, days: Any) -> Any:
-        return np.is_busday(days, busdaycal=self.calendar)
+        return self.calendar.works(day_number(days))
 
     def open_before(self, days: Any) -> Any:
-        return np.busday_offset(days, -1, "forward", busdaycal=self.calendar)
+        return _A_MONDAY + self.calendar.working_day(day_number(days), -1)
 
     def open_after(self, days: Any) -> Any:
-        return np.busday_offset(days, 1, "backward", busdaycal=self.calendar)
-
-    def days(self, first: np.datetime64, last: np.datetime64) -> np.ndarray:
-        """The `DAY` records from `first` to `last`."""
-        is_open = self.is_open(np.arange(first, self.open_after(last)))
-        days = self.instance.days(is_open, pd.Timestamp(first).weekday())[: (last - first).astype(int) + 1]
-        days["horizon"] = self.horizon * days["open"]  # nobody works ahead on a closed day
-        if self.instance.capacity is None:
-            days["capacity"] = UNLIMITED
-        return days
+        return _A_MONDAY + self.calendar.working_day(day_number(days), 1)
 
     def opening(self, day: datetime.date) -> datetime.datetime:
         return datetime.datetime.combine(day, self.settings.opening_time)

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.model.calendar import CLOSED
+from pharmlib.model.changes import take_as_given
 from pharmlib.model.instance import Instance
 from pharmlib.pharmacy.calendar import Pharmacy, days_of
 from pharmlib.pharmacy.export.orders import read_history
-from pharmlib.pharmacy.settings import Day, Settings, SettingsSource
+from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
 from pharmlib.tables.unread import one_warning_of_unread
+from pharmlib.tables.warnings import warn
 
 _LONGEST_LEAD = 260  # open days
 
@@ -24,7 +27,7 @@ def estimate_instance(
     history: Source,
     medications: Source | Instance | None = None,
     *,
-    capacity: int | None = None,
+    capacity: int | Sequence[int] | None = None,
     open_days: Iterable[int] | None = None,
     holidays: Iterable[Day] | None = None,
     options: ReadOptions | None = None,
@@ -35,11 +38,14 @@ def estimate_instance(
     chosen = Settings.of(
         settings, options, medications=medications, capacity=capacity, open_days=open_days, holidays=holidays, **more
     )
+    warn_of_unused("estimate_instance", more, ["policy", "baseline", "weights", "vial_handling", "min_saving"])
     with one_warning_of_unread(chosen.ignore):
         pharmacy = Pharmacy.of(chosen)
         orders = read_history(history, pharmacy.instance.medications, settings=chosen)
     last_heard = orders[["ordered", "cancelled"]].max().max()
-    return estimate_before(pharmacy, orders, np.datetime64(last_heard, "D") + 1)
+    if len(set(pharmacy.calendar.week) - {CLOSED}) > 1:
+        warn("An instance has one capacity, so this one has the week's highest. simulate takes all as day_capacity.")
+    return take_as_given(estimate_before(pharmacy, orders, np.datetime64(last_heard, "D") + 1))
 
 
 def estimate_before(pharmacy: Pharmacy, orders: pd.DataFrame, today: np.datetime64) -> Instance:
@@ -48,8 +54,10 @@ def estimate_before(pharmacy: Pharmacy, orders: pd.DataFrame, today: np.datetime
     if orders.empty:
         raise InputError(f"The history has no orders before {today} to forecast from.")
     ordered, appointment, cancelled = (days_of(orders[column]) for column in ("ordered", "appointment", "cancelled"))
-    open_count = np.busday_count(ordered.min(), ordered.max() + 1, busdaycal=pharmacy.calendar)
-    leads = np.busday_count(ordered + 1, appointment + 1, busdaycal=pharmacy.calendar)
+    first = ordered.min()
+    open_days_so_far = pharmacy.is_open(np.arange(first, appointment.max() + 1)).cumsum()
+    by_order, by_appointment = (open_days_so_far[(days - first).astype(int)] for days in (ordered, appointment))
+    leads = by_appointment - by_order
     last_night = np.fmin(np.minimum(appointment, today - 1), cancelled)
     nights_at_risk = (last_night - ordered).astype(int) + 1
     grouped = orders.assign(nights=nights_at_risk, lost=cancelled < today).groupby("medication")
@@ -67,7 +75,7 @@ def estimate_before(pharmacy: Pharmacy, orders: pd.DataFrame, today: np.datetime
             min_dose=table["medication"].map(grouped["dose"].min()),
             max_dose=table["medication"].map(grouped["dose"].max()),
         ),
-        arrival_rate=len(orders) / max(1, int(open_count)),
+        arrival_rate=len(orders) / max(1, int(by_order.max())),
         max_arrivals=None,
         observed_doses={name: doses.tolist() for name, doses in grouped["dose"]},
         lead_probabilities=np.bincount(np.minimum(leads, _LONGEST_LEAD)) / len(orders),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,21 +15,23 @@ import pandas as pd
 from pharmlib.basics.compiler import plain_if_small
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import count, listed
+from pharmlib.model.calendar import LOOK_AHEAD
 from pharmlib.model.instance import Instance
 from pharmlib.model.state import Decision, Policy, State
 from pharmlib.pharmacy.books import Books
-from pharmlib.pharmacy.calendar import Pharmacy
+from pharmlib.pharmacy.calendar import Pharmacy, day_number
 from pharmlib.pharmacy.choice import coming_days, tables, triage
 from pharmlib.pharmacy.choice.products import warn_of_mixed_products
 from pharmlib.pharmacy.choice.reasons import Explainer
 from pharmlib.pharmacy.estimation import estimate_before
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn_of_made_bags
 from pharmlib.pharmacy.export.orders import read_history, read_requests
-from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, files_among
+from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, files_among, warn_of_unused
 from pharmlib.pharmacy.sheet.plan import Comparison, Plan
 from pharmlib.pharmacy.stock.following import Stock, accounts_after, stock_today
 from pharmlib.pharmacy.stock.vial_file import vial_table
 from pharmlib.pharmacy.wording import day_name, some
+from pharmlib.policies.named import note_on_expensive
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import Weights
 from pharmlib.tables.options import ReadOptions
@@ -48,7 +50,7 @@ def plan(
     *,
     date: Day | None = None,
     policy: str | Policy | None = None,
-    capacity: int | None = None,
+    capacity: int | Sequence[int] | None = None,
     open_vials: Source | None = None,
     open_days: Iterable[int] | None = None,
     holidays: Iterable[Day] | None = None,
@@ -83,6 +85,11 @@ def plan(
         weights=weights,
         **more,
     )
+    policies = [chosen.policy, chosen.baseline]
+    unused = [
+        name for name, user in {"weights": "lookahead", "history": "anticipatory"}.items() if user not in policies
+    ]
+    warn_of_unused("plan", more | {"weights": weights, "history": history}, unused)
     with collecting_warnings() as warnings:
         with one_warning_of_unread(chosen.ignore):
             morning = _read_morning(requests, chosen)
@@ -115,7 +122,7 @@ class _Morning:
 
     def state(self, instance: Instance) -> State:
         queue = self.pharmacy.records(self.queue)
-        days = self.pharmacy.days(self.day, self.day + int(queue["tau"].max(initial=0)))
+        days = self.pharmacy.calendar.days(day_number(self.day), int(queue["tau"].max(initial=0)) + LOOK_AHEAD)
         if instance.capacity is not None:
             days["capacity"][0] = max(0, days["capacity"][0] - len(self.done))
         return State(instance, queue, days[0], self.stock.for_model(self.pharmacy, self.today), ahead=days[1:])
@@ -194,7 +201,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         open_vials=vial_file[vial_file["remaining"] > 0].reset_index(drop=True),
         costs={name: own.costs[name] for name in _COSTS},
         current_practice={name: usual.costs[name] for name in _COSTS},
-        notes=warnings + _notes(morning, state, forecasts=chosen == "anticipatory"),
+        notes=warnings + _notes(morning, state, [chosen, settings.baseline]),
         inputs=inputs,
         warnings=warnings,
         baseline=_name(settings.baseline),
@@ -244,10 +251,10 @@ def _compare(morning: _Morning, state: State, own: _Outcome, usual: _Outcome) ->
 
 def _warn_of_the_day(morning: _Morning, costs: dict[str, float], batches: pd.DataFrame) -> None:
     pharmacy = morning.pharmacy
-    capacity = pharmacy.instance.capacity
     if not pharmacy.is_open(morning.day):
         warn(f"The pharmacy is closed on this day; it opens on {day_name(pharmacy.open_after(morning.day))}.")
-    if costs["overtime"] and capacity is not None:
+    if costs["overtime"]:
+        capacity = max(0, pharmacy.calendar.capacity(day_number(morning.day)))
         already = f", with the {len(morning.done):,} already made," if len(morning.done) else ""
         warn(f"{costs['doses']:.0f} doses{already} are more than the capacity of {capacity}.")
     prices = pharmacy.instance.table["price_per_unit"][batches["medication"].unique()]
@@ -257,8 +264,10 @@ def _warn_of_the_day(morning: _Morning, costs: dict[str, float], batches: pd.Dat
     warn_of_mixed_products(batches, pharmacy.medications.sizes, open_vials)
 
 
-def _notes(morning: _Morning, state: State, forecasts: bool) -> list[str]:
-    notes = list(morning.notes)
+def _notes(morning: _Morning, state: State, policies: list[str | Policy]) -> list[str]:
+    notes = morning.notes + note_on_expensive(morning.pharmacy.instance, policies)
+    if levers := [name for name in LEVERS if getattr(morning.pharmacy.settings, name) is not None]:
+        notes.append(f"A plan changes no dose or appointment, so it does not apply {listed(levers)}. A replay does.")
     done = morning.done
     if morning.stock.undated:
         notes.append("The open vials are taken as counted this morning, before any dose was made.")
@@ -266,7 +275,7 @@ def _notes(morning: _Morning, state: State, forecasts: bool) -> list[str]:
         undated = done["request"][done["made_on"].isna()]
         unsure = f" That includes {some(undated)} without a made_on." if len(undated) else ""
         notes.append(f"Today's capacity is lower by {count(len(done), 'dose')} already made.{unsure}")
-    if forecasts:
+    if policies[0] == "anticipatory":
         notes.append(f"The forecast assumes {morning.forecast.arrival_rate:.1f} requests per open day.")
     if len(state.queue) and not state.eta.any():
         notes.append("No disposal_probability is given, so making a dose early counts as free of risk.")

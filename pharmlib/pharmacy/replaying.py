@@ -12,6 +12,7 @@ import pandas as pd
 
 from pharmlib.basics.compiler import plain_if_small
 from pharmlib.basics.text import count, money
+from pharmlib.experiments.memory import one_run
 from pharmlib.levers.dispensing import EFFECTS
 from pharmlib.levers.settings import Levers
 from pharmlib.model.instance import Instance
@@ -22,15 +23,15 @@ from pharmlib.pharmacy.books import LOSSES, Books
 from pharmlib.pharmacy.calendar import Pharmacy, days_of
 from pharmlib.pharmacy.estimation import estimate_before, in_time
 from pharmlib.pharmacy.export.orders import read_history
-from pharmlib.pharmacy.settings import Day, Settings, SettingsSource
+from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
 from pharmlib.pharmacy.what_ifs import levers_of, on_clinic_days, savings_rows, with_savings
 from pharmlib.pharmacy.wording import aligned, baseline_name, day_name, printable, some, warning_lines, wrapped
-from pharmlib.policies.named import labelled
+from pharmlib.policies.named import labelled, note_on_expensive
 from pharmlib.policies.value_function import Weights
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
 from pharmlib.tables.unread import one_warning_of_unread
-from pharmlib.tables.warnings import collecting_warnings
+from pharmlib.tables.warnings import collecting_warnings, warn
 
 DEFAULT_POLICIES = ("zgt", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule", "myopic", "risk-aware")
 FIRST_FORECAST = 7  # days of orders that `anticipatory` waits for
@@ -131,7 +132,7 @@ def replay(
     medications: Source | Instance | None = None,
     policies: str | Sequence[str | Policy] | Mapping[str, str | Policy] | None = None,
     *,
-    capacity: int | None = None,
+    capacity: int | Sequence[int] | None = None,
     open_days: Iterable[int] | None = None,
     holidays: Iterable[Day] | None = None,
     weights: str | Path | Weights | None = None,
@@ -166,10 +167,12 @@ def replay(
 
     default = list(dict.fromkeys([chosen.baseline, *DEFAULT_POLICIES]))
     compared = labelled(default if chosen.policy is None else chosen.policy)
-    runs = len(compared) + 1
+    everyone = [*compared.values(), chosen.baseline]
+    warn_of_unused("replay", more | {"weights": weights}, [] if "lookahead" in everyone else ["weights"])
+    runs = len(everyone)
     totals, parts = {}, {}
     days_known = (orders["appointment"] - orders["ordered"]).dt.days + 1
-    with plain_if_small(runs * days_known.sum()):
+    with plain_if_small(runs * days_known.sum()), collecting_warnings() as of_the_runs:
         usual, usual_parts = _outcome(books, orders, chosen.baseline)
         for label, policy in compared.items():
             is_usual = policy == chosen.baseline and not levers
@@ -186,8 +189,8 @@ def replay(
         totals=with_savings(by_policy, usual) if levers else by_policy,
         by_medication=pd.concat(parts, names=["policy"]),
         current_practice=usual.to_dict(),
-        notes=_notes(given, scheduled, forecasts="anticipatory" in [*compared.values(), chosen.baseline]),
-        warnings=warnings,
+        notes=_notes(given, scheduled, "anticipatory" in everyone) + note_on_expensive(pharmacy.instance, everyone),
+        warnings=warnings + of_the_runs,
         baseline=chosen.baseline if isinstance(chosen.baseline, str) else "custom",
         currency=pharmacy.currency,
         levers=levers.in_words(),
@@ -201,19 +204,17 @@ def _outcome(
     pharmacy = books.pharmacy
     ordered = days_of(orders["ordered"])
     first = ordered.min()
-    days = pharmacy.days(first, days_of(orders["appointment"]).max())
+    days = (orders["appointment"].max() - orders["ordered"].min()).days + 1
     # A cancellation is learned in the night after its date.
     nights = ((orders["cancelled"] - orders["ordered"]).dt.days + 1).fillna(NEVER).to_numpy(int)
     scheduled = pharmacy.schedule(pharmacy.with_times(orders), ordered)
     requests = pharmacy.records(scheduled, nights)
     windows = pharmacy.windows(scheduled)
-    patients = Patients.arriving(requests, (ordered - first).astype(int), len(days))
+    patients = Patients.arriving(requests, (ordered - first).astype(int), days)
 
     decide = _ForecastingAsItGoes(books, orders, first) if policy == "anticipatory" else books.policy(policy)
-    if levers:
-        totals, parts = books.run_with_levers(levers, decide, patients, days, windows, orders["delay"].to_numpy())
-    else:
-        totals, parts = books.run(decide, patients, days, windows)
+    with one_run({f"policy {getattr(policy, '__name__', type(policy).__name__)}": policy}, warn):
+        totals, parts = books.run(decide, patients, first, windows, levers=levers, delay=orders.get("delay"))
     parts["lost"] = parts[LOSSES].sum(axis=1)
     columns = [*_AMOUNTS, *EFFECTS] if levers else _AMOUNTS
     return pd.Series(totals)[columns], parts[columns].drop(columns="overtime")

@@ -6,7 +6,8 @@ import dataclasses
 import datetime
 import re
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
@@ -20,6 +21,7 @@ from pharmlib.levers.clinic_days import ClinicDays, weekday_numbers
 from pharmlib.levers.settings import NAMED_BANDS
 from pharmlib.loading.medication_table import OPTIONAL_MEDICATION_COLUMNS
 from pharmlib.loading.units import check_own_words
+from pharmlib.model.calendar import capacities
 from pharmlib.model.instance import Instance
 from pharmlib.pharmacy import vocabulary
 from pharmlib.policies.value_function import Weights
@@ -35,6 +37,14 @@ _COLUMNS = dict.fromkeys(
 _READ_OPTIONS = [each.name for each in dataclasses.fields(ReadOptions)]
 _PATHS = ("medications", "history", "weights", "open_vials", "open_vials_out", "save_instance")
 _TEXTS = (*_PATHS, "baseline", "decimal", "date_order", "encoding", "sheet", "time_zone")
+LEVERS = ("round_within", "bands", "reassign_within", "clinic_days")
+_USED_BY = {
+    **dict.fromkeys(["date", "open_vials", "just_counted", "history", "unlisted_is_made"], "plan"),
+    **dict.fromkeys(LEVERS, "replay"),
+    **dict.fromkeys(["out", "open_vials_out"], "the command; in Python, call the plan's save()"),
+    "save_instance": "the command; in Python, call estimate_instance(...).save()",
+    "json": "the command; in Python, call the result's to_dict()",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +80,7 @@ class Settings:
     just_counted: bool = False
     history: Source | None = None
 
-    capacity: int | None = None
+    capacity: int | Sequence[int] | None = None
     open_days: Iterable[int] | None = None
     holidays: Iterable[Day] = ()
     opening_time: datetime.time = datetime.time(8)
@@ -120,6 +130,10 @@ class Settings:
             check_number("horizon", self.horizon, 0, 365, whole=True)
         for column in self.columns:
             check_choice("column", column, _COLUMNS)
+        if isinstance(self.capacity, list):
+            open_by_capacity = [weekday for weekday, capacity in enumerate(self.capacity) if capacity]
+            if self.open_days not in (None, open_by_capacity):
+                raise InputError("open_days disagrees with capacity, in which a 0 closes a day. Give only capacity.")
         check_own_words(self.units)
         self.read_options()
 
@@ -169,6 +183,14 @@ class Settings:
 
 
 SettingsSource: TypeAlias = str | Path | Mapping[str, Any] | Settings | None
+
+
+def warn_of_unused(function: str, given: Mapping[str, Any], others: Collection[str] = ()) -> None:
+    """Say which of a function's arguments cannot affect it. `others` are such arguments that only the caller knows."""
+    for name, value in given.items():
+        if value is not None and (name in others or _USED_BY.get(name, function) != function):
+            advice = f" It is for {_USED_BY[name]}." if name not in others else ""
+            warnings.warn(f"{name} has no effect on this call of {function}.{advice}", stacklevel=3)
 
 
 def files_among(*sources: object) -> tuple[Path, ...]:
@@ -257,6 +279,17 @@ def _split_at_commas(name: str, value: Any) -> list[Any]:
     return [part for day in days for part in (day.split(",") if isinstance(day, str) else [day])]
 
 
+def _capacity(name: str, value: Any) -> int | list[int]:
+    """One number, or seven from Monday."""
+    if isinstance(value, str):
+        numbers = [int(part) if part.strip().isdecimal() else part for part in value.split(",")]
+        value = numbers if len(numbers) > 1 else numbers[0]
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [max(0, capacity) for capacity in capacities(name, value)]
+    check_number(name, value, whole=True)
+    return value
+
+
 def _time(name: str, value: Any) -> datetime.time:
     found = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(value).strip())
     if not found:
@@ -271,6 +304,7 @@ def _flag(name: str, value: Any) -> bool:
 
 
 _TIDIERS = {
+    "capacity": _capacity,
     "open_days": weekday_numbers,
     "holidays": _split_at_commas,
     "opening_time": _time,

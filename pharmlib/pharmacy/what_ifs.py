@@ -6,7 +6,7 @@ import pandas as pd
 from pharmlib.levers.measures import COUNTS, SAVINGS, savings, with_bill
 from pharmlib.levers.settings import Levers
 from pharmlib.model.instance import Instance
-from pharmlib.pharmacy.calendar import Pharmacy, days_of
+from pharmlib.pharmacy.calendar import Pharmacy, day_number, days_of
 from pharmlib.pharmacy.settings import Settings
 
 
@@ -19,8 +19,8 @@ def on_clinic_days(orders: pd.DataFrame, levers: Levers, pharmacy: Pharmacy) -> 
     """The orders with each appointment, and its cancellation, moved by the new column `delay`."""
     appointment = days_of(orders["appointment"])
     first = appointment.min()
-    weeks_more = 1 + len(pharmacy.calendar.holidays)  # Each holiday can close one clinic day.
-    days = pharmacy.days(first, appointment.max() + 7 * weeks_more)
+    weeks_more = 1 + len(pharmacy.calendar.exceptions)  # Each holiday can close one clinic day.
+    days = pharmacy.calendar.days(day_number(first), np.ptp(appointment).astype(int) + 1 + 7 * weeks_more)
     medication = pharmacy.instance.table.index.get_indexer(orders["medication"])
     delay = levers.delays(medication, (appointment - first).astype(int), days)
     moved = {

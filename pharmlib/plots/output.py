@@ -5,17 +5,21 @@ import os
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
-from pharmlib.basics.storage import FIGURES_VARIABLE, replacing
+from pharmlib.basics.storage import FIGURES_VARIABLE, FORMATS_VARIABLE, replacing
 from pharmlib.basics.text import guard_formula
 
 _DPI = 120
 _SHOWN_DPI = 100
+_WITHOUT_DATE = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 class _Text(Markdown):
@@ -24,8 +28,10 @@ class _Text(Markdown):
 
 
 class _Picture(Image):
+    summary = ""
+
     def __repr__(self) -> str:
-        return f"<Figure {self.alt}>"
+        return f"<Figure {self.alt}: {self.summary}>"  # nbval skips the picture itself, but compares this.
 
 
 def say(text: str) -> None:
@@ -47,15 +53,37 @@ def _markdown_row(cells: Iterable[object]) -> str:
 
 def show(figure: Figure, name: str, data: pd.DataFrame) -> None:
     """Display a figure. Under `pharmlib reproduce`, also write it as name.png, and its numbers as name.csv."""
-    picture = io.BytesIO()  # Drawn here, since a notebook draws figures only with its own backend.
-    figure.savefig(picture, format="png", dpi=_DPI, metadata={"Software": None})
+    png = _drawn(figure, "png")  # Drawn here, since a notebook draws figures only with its own backend.
     if folder := os.environ.get(FIGURES_VARIABLE):
-        with replacing(Path(folder, f"{name}.png")) as scratch:
-            scratch.write_bytes(picture.getvalue())
         only_row_numbers = data.index.names == [None] and data.index.dtype.kind == "i"
         table = data.reset_index(drop=only_row_numbers)
         table = table.map(guard_formula).rename(columns=guard_formula)
-        with replacing(Path(folder, f"{name}.csv")) as scratch:
-            table.to_csv(scratch, index=False, float_format="%.7g", lineterminator="\n")
-    display(_Picture(picture.getvalue(), width=round(_SHOWN_DPI * figure.get_figwidth()), alt=name))
+        files = {"png": png, "csv": table.to_csv(index=False, float_format="%.7g", lineterminator="\n").encode()}
+        files |= {kind: _drawn(figure, kind) for kind in os.environ.get(FORMATS_VARIABLE, "").split(",") if kind}
+        for kind, content in files.items():
+            with replacing(Path(folder, f"{name}.{kind}")) as scratch:
+                scratch.write_bytes(content)
+    picture = _Picture(png, width=round(_SHOWN_DPI * figure.get_figwidth()), alt=name)
+    picture.summary = _summary(figure)
+    display(picture)
     plt.close(figure)
+
+
+def _drawn(figure: Figure, kind: str) -> bytes:
+    """The same bytes on every run. A PDF embeds TrueType fonts, since journals refuse matplotlib's usual Type 3."""
+    file = io.BytesIO()
+    with plt.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "pharmlib"}):
+        figure.savefig(file, format=kind, dpi=_DPI, metadata=_WITHOUT_DATE[kind])
+    return file.getvalue()
+
+
+def _summary(figure: Figure) -> str:
+    """How many coordinates the lines, points and bars have, and their sum, to a precision that any processor gives."""
+    parts: list[Any] = [np.zeros(0)]
+    for axes in figure.axes:
+        parts += [line.get_xydata() for line in axes.lines]
+        parts += [bar.get_corners() for bar in axes.patches if isinstance(bar, Rectangle)]
+        parts += [each.get_offsets() for each in axes.collections]
+        parts += [path.vertices for each in axes.collections for path in each.get_paths()]
+    numbers = np.abs(np.concatenate([np.ravel(part) for part in parts]))
+    return f"{len(numbers):,} coordinates that add up to {np.nansum(numbers):.4g}"

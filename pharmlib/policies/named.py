@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from pharmlib.basics.errors import InputError, check_choice, check_number
+from pharmlib.basics.text import listed
 from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.medications import EXPENSIVE_PRICE
 from pharmlib.model.state import Policy, as_policy
 from pharmlib.policies.anticipatory import Anticipatory
-from pharmlib.policies.one_day import LOOKAHEAD, ONE_DAY_POLICIES, OPTIMISING, OneDayPolicy, Rule
+from pharmlib.policies.one_day import LOOKAHEAD, ONE_DAY_POLICIES, OPTIMISING, RULES_OF_THUMB, OneDayPolicy, Rule
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import DEFAULT_BETA, WeightsSource, load_weights
 from pharmlib.solvers.decision import Extension, Solver
@@ -58,6 +62,9 @@ def make_policy(
     if discount is not None:
         check_choice("policy with a discount", name, SEVERAL_DAYS)
         check_number("discount", discount, 0, 1)
+    if name != "lookahead":
+        for note in _unused(weights, beta):
+            warnings.warn(note, stacklevel=2)
     own_discount: dict[str, Any] = {} if discount is None else {"discount": float(discount)}
     if name == "rolling":
         return Rolling(solver=how, **own_discount)
@@ -75,6 +82,52 @@ def make_policy(
 
 
 as_policy.register(str, make_policy)
+
+
+def made_policies(
+    policies: Mapping[str, str | Policy],
+    instance: Instance,
+    weights: WeightsSource = "table3",
+    beta: float | None = None,
+    solver: str = "fast",
+    time_limit: float = TIME_LIMIT,
+) -> tuple[dict[str, Policy], list[str]]:
+    """The policies with each name made into a callable, and notes on the options that none of the names takes."""
+    made = {}
+    for label, policy in policies.items():
+        own: dict[str, Any] = {"weights": weights, "beta": beta} if policy == "lookahead" else {}
+        made[label] = (
+            policy if callable(policy) else make_policy(policy, instance, solver=solver, time_limit=time_limit, **own)
+        )
+    notes = [] if "lookahead" in policies.values() else _unused(weights, beta)
+    if all(map(callable, policies.values())) and (solver, time_limit) != ("fast", TIME_LIMIT):
+        notes.append("solver and time_limit have no effect on a policy that is already made. Give them to make_policy.")
+    return made, notes
+
+
+def _unused(weights: WeightsSource, beta: float | None) -> list[str]:
+    is_default = isinstance(weights, str) and weights == "table3" and beta is None
+    return [] if is_default else ["weights and beta have no effect here: they are for the policy named lookahead."]
+
+
+def note_on_expensive(instance: Instance, policies: Iterable[object]) -> list[str]:
+    """ZGT's rules need a list of expensive medications. The guess from the price holds only for amounts in mg."""
+    names = [getattr(policy, "__name__", policy) for policy in policies]
+    if not any(name in RULES_OF_THUMB and str(name).startswith("zgt") for name in names):
+        return []
+    stated = instance.medications.reindex(columns=["medication", "expensive", "unit"]).groupby("medication").first()
+    guessed = instance.table["expensive"][stated["expensive"].isna() & (stated["unit"] != "mg")]
+    if any(set(guessed.items()) <= known for known in _thesis_lists()):
+        return []
+    return [
+        f"ZGT's rules take a price of {EXPENSIVE_PRICE:g} or more per unit as expensive, which is meant for mg. That "
+        f"gives: {listed(guessed.index[guessed]) or 'none'}. To settle it, fill in the medications' column expensive."
+    ]
+
+
+@cache
+def _thesis_lists() -> list[set[tuple[str, bool]]]:
+    return [set(as_instance(name).table["expensive"].items()) for name in ("toy", "zgt")]
 
 
 def labelled(policies: Policies) -> Mapping[str, str | Policy]:

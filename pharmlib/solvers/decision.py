@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -37,6 +38,8 @@ class Solver:
         check_number("time_limit", self.time_limit)
         if self.extend is not None and not callable(self.extend):
             raise InputError(f"extend must be a function of the model and the state, not {self.extend!r}.")
+        if self.is_fast and self.time_limit != TIME_LIMIT:
+            warnings.warn("time_limit has no effect on the fast solver.", stacklevel=4)
 
     @property
     def is_fast(self) -> bool:

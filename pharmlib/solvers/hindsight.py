@@ -7,30 +7,39 @@ splits the problem by medication. `search.schedule` solves each part.
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 from pharmlib.basics.compiler import compiled, kernel
 from pharmlib.basics.errors import InputError, check_choice, check_number
+from pharmlib.model.calendar import Calendar
 from pharmlib.model.costs import dose_costs
 from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.patient_table import as_patients
 from pharmlib.model.patients import Patients
 from pharmlib.solvers.search.schedule import MOST_SLOTS, NO_SLOT, Charges, cheapest_schedule, give_slots
 from pharmlib.solvers.several_days.problem import BATCH, WINDOW
 
 
-def hindsight_bound(instance: Instance | str, patients: Patients, measure: str = "waste", slots: int = 12) -> pd.Series:
+def hindsight_bound(
+    instance: Instance | str, patients: Patients | pd.DataFrame, measure: str = "waste", slots: int = 12
+) -> pd.Series:
     """Per medication, a lower bound on "waste" or "avoidable" for any policy that meets these patients.
 
     It is the exact optimum while at most `slots` requests of a medication have a choice of days at once. A request
     beyond that is charged its cheapest day, and spillage is forgiven on all its days, so the bound stays valid.
+    `patients` may be a table, as `simulate` takes it, which then runs to its last appointment.
     """
     instance = as_instance(instance)
     check_choice("measure", measure, ("waste", "avoidable"))
     check_number("slots", slots, 0, MOST_SLOTS, whole=True)
     if instance.table["cap_days"].any():
         raise InputError("The hindsight bound does not cover caps. Set cap_days to 0.")
-    patients.check(len(instance.names))
+    patients, _, notes = as_patients(patients, instance, Calendar.of(instance))
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
     days = len(patients.first) - 1
     windows = _windows(instance, patients)
     price = np.zeros((len(windows), (windows["last"] - windows["first"]).max(initial=0) + 1))

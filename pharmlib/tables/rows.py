@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.bad_cells import WHOLE_ROW
 from pharmlib.basics.text import as_text
 from pharmlib.tables.cells import Uncalculated, number_readings
 from pharmlib.tables.columns import DATES, NUMBERS, Kind
@@ -123,10 +124,8 @@ def _refuse_shifted(
         suspects = [p for p in amounts if p + 1 == named or (len(row) > width and not all_alike)]
         split = any(row[p].strip().isdigit() and re.fullmatch(r"\d+( ?[^\W\d]+)?", row[p + 1]) for p in suspects)
         if (split and table.delimiter == ",") or "".join(row[width:]).strip():
-            table.problems[at, ""] = (
-                f"{table.source}, row {table.raw.index[at]}: has more cells than the header. "
-                f"Put quotes around a cell that holds {table.delimiter!r}{example}."
-            )
+            advice = f"Put quotes around a cell that holds {table.delimiter!r}{example}."
+            table.problems[at, WHOLE_ROW] = f"has more cells than the header. {advice}"
 
 
 def _warn_of_markup(source: str, markup: Markup, numbers: list[int]) -> None:

@@ -44,9 +44,16 @@ def value_and_hits(package, cache, script=SCRIPT):
 def test_the_cache_lies_outside_the_installation_and_heals(package, tmp_path):
     files = set(package.rglob("*"))
     assert value_and_hits(package, tmp_path / "cache") == (1, 0)
-    for damaged in ("*.nbi", "*.nbc"):
-        next((tmp_path / "cache").rglob(damaged)).write_bytes(b"")
-        assert value_and_hits(package, tmp_path / "cache") == (1, 0)
+    [code] = (tmp_path / "cache").glob("*.nbc")
+    content = code.read_bytes()
+    start = len(content) // 20  # The file still opens, but some of its machine code is gone.
+    code.write_bytes(content[:start] + bytes(50) + content[start + 50 :])
+    old = [tmp_path / "cache" / name for name in (f"solve-{'0' * 32}.1.nbc", "of_another_program.nbc")]
+    for path in old:
+        path.touch()
+        os.utime(path, (0, 0))
+    assert value_and_hits(package, tmp_path / "cache") == (1, 0)
+    assert [path.exists() for path in old] == [False, True]
     assert value_and_hits(package, tmp_path / "cache") == (1, 1)
     assert set(package.rglob("*")) == files
 

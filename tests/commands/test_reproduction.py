@@ -1,25 +1,47 @@
+import errno
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 
 import nbformat
 import numpy as np
+import psutil
 import pytest
 
 from pharmlib.basics.storage import ROOT
 from pharmlib.commands import reproduction
 from pharmlib.commands.notebook_parameters import read_parameters
+from pharmlib.commands.notebook_run import NotebookRun
 
 DRAW = """
 import pandas as pd, matplotlib.pyplot as plt
 from pharmlib import plots
-plots.show(plt.figure(), "drawn", pd.DataFrame({"years": [years], "name": ["=1+1"]}))
+plots.show(plt.figure().suptitle("€").figure, "drawn", pd.DataFrame({"years": [years], "name": ["=1+1"]}))
 print(1 / (years - 7))
 """
+START_WORKERS = """
+import joblib, pathlib
+workers = joblib.Parallel(2)(joblib.delayed(os.getpid)() for _ in range(4))
+pathlib.Path("pid").write_text(" ".join(map(str, [os.getpid(), *workers])))
+"""
+
+
+@pytest.fixture
+def own_profile(tmp_path, monkeypatch):
+    """A reader whose IPython rounds every number that it shows."""
+    profile = tmp_path / "ipython" / "profile_default"
+    profile.mkdir(parents=True)
+    (profile / "ipython_config.py").write_text("c.PlainTextFormatter.float_precision = '%.0f'")
+    (tmp_path / "start.py").write_text("get_ipython().run_line_magic('precision', '0')")
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    monkeypatch.setenv("PYTHONSTARTUP", str(tmp_path / "start.py"))
 
 
 @pytest.fixture
@@ -91,17 +113,20 @@ def test_notebooks_at_once_use_no_ports_split_the_cores_and_report_progress(comm
 
 
 @pytest.mark.slow
-def test_a_readers_matplotlib_settings_and_braces_in_a_path_change_nothing(published, monkeypatch):
+def test_a_readers_matplotlib_settings_and_braces_in_a_path_change_no_format(published, monkeypatch):
     add_notebook(published, "02_styled", "years = 9", "from pharmlib import plots\nplots.use_style()", DRAW)
-    plain = reproduction.reproduce("plain", only="02") / "figures" / "drawn.png"
+    plain = reproduction.reproduce("plain", only="02", format="pdf,svg") / "figures" / "drawn.png"
 
     moved = shutil.copytree(published / "notebooks", published / "{mine}" / "notebooks")
     monkeypatch.setattr(reproduction, "NOTEBOOKS", moved)
     (published / "my.rc").write_text("text.usetex: True\nsavefig.bbox: tight\nsavefig.facecolor: black\n")
     monkeypatch.setenv("MATPLOTLIBRC", str(published / "my.rc"))
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    own = reproduction.reproduce("{own}", only="02, styled", parameters={"years": np.int64(3)})
-    assert (own / "figures" / "drawn.png").read_bytes() == plain.read_bytes()
+    own = reproduction.reproduce("{own}", only="02, styled", parameters={"years": np.int64(3)}, format=["svg", "pdf"])
+    for kind in (".png", ".pdf", ".svg"):
+        assert (own / "figures" / f"drawn{kind}").read_bytes() == plain.with_suffix(kind).read_bytes()
+    pdf = plain.with_suffix(".pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
     assert (own / "figures" / "drawn.csv").read_text().splitlines()[1].startswith("3,")
     assert "image/png" in (own / "notebooks" / "02_styled.ipynb").read_text()
 
@@ -128,7 +153,7 @@ def test_a_cell_that_times_out_is_a_failed_notebook(command, published, monkeypa
 @pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGINT to send.")
 def test_ctrl_c_ends_the_kernels_and_writes_nothing(published):
-    add_notebook(published, "02_long", "import os, time", "open('pid', 'w').write(str(os.getpid()))", "time.sleep(600)")
+    add_notebook(published, "02_long", "import os, time", START_WORKERS, "time.sleep(600)")
     script = (
         "import pathlib, signal, sys; from pharmlib.commands import main, reproduction;"
         "signal.signal(signal.SIGINT, signal.default_int_handler); reproduction.NOTEBOOKS = pathlib.Path('notebooks');"
@@ -140,24 +165,76 @@ def test_ctrl_c_ends_the_kernels_and_writes_nothing(published):
         time.sleep(0.5)
         process.send_signal(signal.SIGINT)
         assert process.wait(timeout=120) == 130
-    with pytest.raises(ProcessLookupError):
-        os.kill(int((published / "pid").read_text()), 0)
+    assert_all_ended(published / "pid")
     assert not list((published / "out").rglob("*.*"))
 
 
 @pytest.mark.slow
-def test_nbval_fails_when_a_price_changes(tmp_path):
-    for folder in ("pharmlib", "data"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    shutil.copy(ROOT / "notebooks" / "01_model.ipynb", tmp_path)  # Its kernel starts here, and imports this copy.
-    table = tmp_path / "data" / "table2_toy.csv"
-    table.write_text(table.read_text().replace(",2.58,", ",2.59,"))
-    options = ["--nbval", "--nbval-current-env"]
-    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}  # The copy has no compiled code yet.
-    environment.pop("PYTEST_ADDOPTS", None)  # A developer's own options would change what is printed.
-    command = [sys.executable, "-m", "pytest", *options]
-    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.returncode == 1 and "774.0" in done.stdout and "777.0" in done.stdout
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no process groups to signal.")
+def test_a_kernel_that_dies_leaves_no_worker(command, published):
+    add_notebook(published, "02_dies", "import os", START_WORKERS, "os.kill(os.getpid(), 9)")
+    assert command("reproduce", "--only", "dies", "--out", "out")[0] == 1
+    assert_all_ended(published / "pid")
+
+
+def assert_all_ended(pid_file):
+    processes = [int(pid) for pid in pid_file.read_text().split()]
+    assert len(set(processes)) > 1
+    for pid in processes:
+        with suppress(psutil.NoSuchProcess):
+            for _ in range(300):  # A process needs a moment to end after its signal.
+                if psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+                    time.sleep(0.1)
+            assert psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_notebooks_files_are_replaced_together_or_not_at_all(command, published, monkeypatch):
+    def draws_a_figure(run, scratch, environment):
+        for name in ("drawn.csv", "drawn.png"):
+            Path(environment["PHARMLIB_FIGURES"], name).write_text("new")
+        return nbformat.v4.new_notebook()
+
+    def disk_is_full_at_the_picture(path, content):
+        if path.suffix == ".png":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return path.write_text(content.decode())
+
+    (published / "figures").mkdir()
+    (published / "figures" / "drawn.csv").write_text("old")
+    before = {path: path.read_bytes() for path in published.rglob("*.*")}
+    monkeypatch.setattr(NotebookRun, "_execute", draws_a_figure)
+    monkeypatch.setattr(Path, "write_bytes", disk_is_full_at_the_picture)
+    status, _, error = command("reproduce")
+    assert status == 2 and "No file was changed" in error
+    assert {path: path.read_bytes() for path in published.rglob("*.*")} == before
+
+
+@pytest.mark.slow
+def test_nbval_fails_when_a_number_a_drawing_or_a_committed_csv_differs(published, own_profile):
+    drawing = "plots.show(plt.figure().gca().bar([1, 2], [3, 4])[0].figure, {!r}, pd.DataFrame([[1 / 3]]))"
+    imports = "import pandas as pd, matplotlib.pyplot as plt\nfrom pharmlib import plots"
+    names = ["same", "last_digit", "other_csv", "other_bars"]
+    add_notebook(published, "02_mine", imports, *map(drawing.format, names), "0.005", "print(774.0)")
+    reproduction.reproduce(only="mine")
+    notebook = nbformat.read(published / "notebooks" / "02_mine.ipynb", 4)
+    assert notebook.cells[5].outputs[0].data["text/plain"] == "0.005"
+    notebook.cells[4].source = notebook.cells[4].source.replace("[3, 4]", "[30, 40]")
+    notebook.cells[6].source = "print(777.0)"
+    nbformat.write(notebook, published / "notebooks" / "02_mine.ipynb")
+    (published / "figures" / "last_digit.csv").write_text("0\n0.3333334\n")
+    (published / "figures" / "other_csv.csv").write_text("0\n3.333333\n")
+    shutil.copy(ROOT / "notebooks" / "conftest.py", published / "notebooks")
+
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-rf", "notebooks/02_mine.ipynb"]
+    done = subprocess.run(command, env=os.environ | {"PYTEST_ADDOPTS": ""}, capture_output=True, text=True)
+    assert re.findall(r"FAILED \S+::Cell (\d)", done.stdout) == ["3", "4", "6"], done.stdout
+
+
+def test_every_committed_figure_is_drawn_by_a_notebook():
+    stored = "".join(path.read_text(encoding="utf-8") for path in reproduction.NOTEBOOKS.glob("*.ipynb"))
+    drawn = set(re.findall(r"<Figure (\w+): ", stored))
+    for kind in ("png", "csv"):
+        assert {path.stem for path in (ROOT / "figures").glob(f"*.{kind}")} == drawn
 
 
 @pytest.mark.parametrize("path", sorted(reproduction.NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)

@@ -41,7 +41,7 @@ def test_costs_are_booked_at_the_truth_and_decided_on_the_belief(one_drug):
 
 
 def test_a_cancellation_is_heard_of_after_its_days_production(one_drug):
-    patients = table(*[("a", 100, 0, 2)] * 3, cancelled=[1, 2, None])
+    patients = table(*[("a", 100, 0, 2)] * 3, cancelled=[1, 2, None], disposal_probability=0.3)
     totals = simulate(one_drug(), "on-the-day", days=3, patients=patients).totals.iloc[0]
     assert (totals["doses"], totals["discarded"], totals["administered"]) == (2, 200, 200)
 

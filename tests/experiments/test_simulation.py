@@ -18,7 +18,7 @@ REFERENCE = pd.read_csv(Path(__file__).parents[1] / "fixtures" / "annual_costs.c
 def test_annual_costs_agree_with_an_independent_implementation(row):
     years, (policy, _, beta) = 100, row["policy"].partition(" table3 beta=")
     instance = load_instance(row["instance"], calendar=row["calendar"])
-    totals = simulate(instance, policy, replications=years, beta=float(beta or 0), workers=1).totals
+    totals = simulate(instance, policy, replications=years, beta=float(beta) if beta else None, workers=1).totals
     for part in ("spillage", "disposal", "early_loss", "overtime"):
         error = np.sqrt(totals[part].var() / years + row[f"{part}_sd"] ** 2 / 400)
         assert abs(totals[part].mean() - row[f"{part}_mean"]) <= 3 * error + 0.01 * row[f"{part}_mean"], part

@@ -5,6 +5,7 @@ from pharmlib import InputError, replication_patients
 from pharmlib.levers import Levers
 from pharmlib.levers.clinic_days import postpone
 from pharmlib.model.calendar import Calendar
+from pharmlib.model.deadlines import with_deadlines
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_the_same_patients_cancel_with_the_same_notice(toy):
     patients, days = replication_patients(instance, 60), instance.week[np.arange(60) % 7]
     before, levers = patients.requests.copy(), Levers.of(instance, clinic_days={"1": "mon", "2": "wed"})
     delay = levers.delays(before["medication"], patients.day + before["tau"], days)
-    after = Calendar(instance).with_deadlines(postpone(patients, delay)).requests
+    after = with_deadlines(postpone(patients, delay), instance, Calendar.of(instance)).requests
 
     assert (patients.requests == before).all() and (after[delay == 0] == before[delay == 0]).all()
     cancels = before["nights"] <= before["tau"] + 1

@@ -34,7 +34,7 @@ def test_impossible_parameters(toy, changes, message):
         ({"vial_size": 0}, "row 0, column vial_size"),
         ({"cap_days": -1, "cap_cost": 1}, "column cap_days"),
         ({"cap_days": 7}, "column cap_cost: is empty"),
-        ({"vial_size": [10, 20], "shelf_life_days": [1, 2]}, "row 1, column shelf_life_days: 2 disagrees"),
+        ({"vial_size": [10, 20], "shelf_life_days": [1, 2]}, "row 1, column shelf_life_days: '2' disagrees"),
         ({"vial_size": [10, 10]}, "listed twice"),
     ],
 )

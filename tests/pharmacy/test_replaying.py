@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pharmlib import estimate_instance, replay
+from pharmlib import estimate_instance, replay, replication_patients
 from pharmlib.basics.storage import DATA
-from pharmlib.experiments.simulation import replication_patients
 
 EXAMPLE = [DATA / "example_history.csv", "--medications", DATA / "example_medications.csv"]
 

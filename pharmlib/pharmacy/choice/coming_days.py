@@ -10,7 +10,7 @@ import pandas as pd
 from pharmlib.model.patients import Patients
 from pharmlib.model.state import Decision, Policy, State
 from pharmlib.pharmacy.books import Books
-from pharmlib.pharmacy.calendar import Pharmacy
+from pharmlib.pharmacy.calendar import Pharmacy, day_number
 from pharmlib.pharmacy.wording import day_name
 from pharmlib.tables.warnings import warn
 
@@ -28,7 +28,7 @@ class Course(NamedTuple):
 
 
 def followed(pharmacy: Pharmacy, state: State) -> np.ndarray:
-    """Which requests of the queue are."""
+    """A mask of the requests that fall due within the projection."""
     return state.queue["due"] <= max(FOLLOWED_DAYS, 2 * pharmacy.horizon)
 
 
@@ -56,7 +56,7 @@ def follow(
     left = after.queue[waiting[position[after.queue["id"]]]]
     span = int(state.tau[waiting].max())
     patients = Patients.arriving(left, np.zeros(len(left), int), span)
-    costs, _ = books.run(each_day, patients, books.pharmacy.days(day + 1, day + span), windows, after.stock)
+    costs, _ = books.run(each_day, patients, day + 1, windows, after.stock)
     return Course(made_on, costs["lost"], costs["early_loss"], looks_ahead)
 
 
@@ -65,7 +65,7 @@ def load_by_day(pharmacy: Pharmacy, state: State, course: Course, today: datetim
     due = state.queue["due"][course.made_on != NOT_FOLLOWED]
     length = max(pharmacy.horizon, due.max(initial=0)) + 1
     dates = np.datetime64(today) + np.arange(length)
-    days = pharmacy.days(dates[0], dates[-1])
+    days = pharmacy.calendar.days(day_number(today), length)
     days["capacity"][0] = state.day["capacity"]
     load = pd.DataFrame(
         {

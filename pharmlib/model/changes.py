@@ -1,0 +1,27 @@
+"""Which of an instance's fields its user has set, so that a run can say when it overrides one of them.
+
+A field counts as set if it differs from its value when the instance was loaded, or when patients were last drawn from
+it. In an instance that is built by hand, it counts as set if it differs from the default.
+"""
+
+from typing import Any
+
+_FIELDS = ("arrival_rate", "lead_probabilities", "risk_by_lead", "early_share", "max_arrivals", "capacity")
+_COLUMNS = ["disposal_probability", "min_dose", "max_dose", "arrival_fraction"]
+
+
+def take_as_given(instance: Any, defaults: bool = False) -> Any:
+    """Count changes from the instance's present values, or from the fields' `defaults`. Returns the instance."""
+    fields = {name: getattr(type(instance) if defaults else instance, name) for name in _FIELDS}
+    vars(instance)["_as_given"] = fields, instance.table
+    return instance
+
+
+def changed_fields(instance: Any) -> list[str]:
+    """The fields and columns that were set, of those that describe the patients or the capacity."""
+    fields, table = vars(instance)["_as_given"]
+    changed = [name for name, value in fields.items() if getattr(instance, name) != value]
+    if table is not instance.table:
+        before, now = table[_COLUMNS].align(instance.table[_COLUMNS], join="inner")
+        changed += [column for column in _COLUMNS if not before[column].equals(now[column])]
+    return changed
