@@ -88,7 +88,7 @@ def read_patients(
     if "cancelled" not in table:
         patients = patients.with_risk(patients.requests["eta"], rng)
     else:
-        notes += _unlikely_cancellations(eta, tau, int(np.isfinite(cancelled).sum()))
+        notes += _unlikely_cancellations(eta, tau, appointment - cancelled)
     notes += _overridden(instance, keeps_eta="cancelled" not in table and bool(np.isnan(own_eta).any()))
     if not (in_run.all() or may_overshoot):
         notes.append(f"Requests that are ordered after the run's {days:,} days are left out. Set days to change that.")
@@ -104,11 +104,13 @@ def _overridden(instance: Instance, keeps_eta: bool) -> list[str]:
     return [f"The patients are given, so the instance's {fields} cannot change them. {advice}"] if fields else []
 
 
-def _unlikely_cancellations(eta: np.ndarray, tau: np.ndarray, cancelled: int) -> list[str]:
+def _unlikely_cancellations(eta: np.ndarray, tau: np.ndarray, days_before: np.ndarray) -> list[str]:
     """Expected costs follow the probabilities, and the doses that are discarded follow the column `cancelled`."""
     from scipy.special import pdtr
 
-    expected = (1 - (1 - eta) ** (tau + 1)).sum()
+    cancelled = int(np.isfinite(days_before).sum())
+    only_on_the_day = cancelled == (days_before == 0).sum() > 0  # The table then reads eta as a chance per request.
+    expected = eta.sum() if only_on_the_day else (1 - (1 - eta) ** (tau + 1)).sum()
     at_least_as_many = 1 - pdtr(cancelled - 1, expected) if cancelled else 1
     if min(pdtr(cancelled, expected), at_least_as_many) > _UNLIKELY:
         return []
