@@ -54,6 +54,9 @@ def main(days: int = 28) -> None:
         "toy, 25 requests a day and capacity 30": toy.replace(arrival_rate=25, capacity=30),
         "toy, up to 9 days of notice": toy.replace(lead_probabilities=[1] * 10),
         "toy, made-up caps of 3 days at 10 euros": toy.with_medications(cap_days=3, cap_cost=10),
+        "toy, those caps and a second size": toy.with_medications(cap_days=3, cap_cost=10).with_smaller_vials(
+            share=0.4, markup=0.02
+        ),
     }
     for name, instance in cases.items():
         print(f"{name}: {gap(instance, days)}", flush=True)

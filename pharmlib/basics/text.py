@@ -1,11 +1,13 @@
 """How cells, money and lists are written, and how a user's text stays text in a spreadsheet."""
 
 import json
+import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 FORMULA_STARTS = ("=", "+", "-", "@")
+_BEFORE_FORMULA = r"""(^|;)(?=[\s"]*[-=+@])"""
 _INVISIBLE = dict.fromkeys([0x00AD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 
 
@@ -59,10 +61,13 @@ def looks_like_formula(text: str) -> bool:
 
 
 def guard_formula(cell: Any) -> Any:
-    """A cell for a CSV file: text that a spreadsheet would run gets an apostrophe in front."""
-    return f"'{cell}" if isinstance(cell, str) and looks_like_formula(cell) else cell
+    """A cell for a CSV file: text that a spreadsheet would run gets an apostrophe in front.
+
+    So does text after a semicolon, since a spreadsheet in much of Europe starts a new cell there.
+    """
+    return re.sub(_BEFORE_FORMULA, r"\1'", cell) if isinstance(cell, str) else cell
 
 
 def unguard_formula(text: str) -> str:
     """The text that `guard_formula` was given."""
-    return text[1:] if text.startswith("'") and looks_like_formula(text[1:]) else text
+    return re.sub(_BEFORE_FORMULA.replace("(?=", "'(?="), r"\1", text)

@@ -1,6 +1,7 @@
 """The `pharmlib` command: a thin shell over the functions of the same names."""
 
 import argparse
+import errno
 import logging
 import os
 import sys
@@ -73,6 +74,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("pharmlib: stopped.", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would try again on its way out.
+        if error.errno != errno.EPIPE:  # A broken pipe only means that a reader, such as `head`, has seen enough.
+            print(f"pharmlib: the output cannot be written ({error.strerror}).", file=sys.stderr)
+            return 2
     return 0

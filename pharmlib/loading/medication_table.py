@@ -1,13 +1,25 @@
 """A medication table, read and checked."""
 
+import re
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pharmlib.basics.storage import THESIS_TABLES
 from pharmlib.basics.text import listed, name_key
-from pharmlib.loading.units import convert_to_hours, factor, is_per_patient, unit_name, units_of
-from pharmlib.model.medications import clean_medications
+from pharmlib.loading.units import (
+    convert_amounts,
+    convert_to_hours,
+    factor,
+    hours_per_unit,
+    is_per_patient,
+    is_unit,
+    unit_name,
+    unit_of,
+    units_of,
+)
+from pharmlib.model.medications import clean_medications, whole_days
 from pharmlib.tables.columns import Kind
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
@@ -19,18 +31,18 @@ OPTIONAL_MEDICATION_COLUMNS: dict[str, Kind] = {
     "unit": "text",
     "product": "text",
     "currency": "text",
-    "shelf_life_days": "number",
-    "shelf_life_hours": "number",
+    "shelf_life_days": "duration",
+    "shelf_life_hours": "duration",
     "duration_hours": "duration",
     "available": "flag",
     "price_per_unit": "euros",
     "vial_price": "euros",
     "disposal_probability": "share",
     "expensive": "flag",
-    "cap_days": "number",
+    "cap_days": "duration",
     "cap_cost": "euros",
-    "min_dose": "number",
-    "max_dose": "number",
+    "min_dose": "amount",
+    "max_dose": "amount",
     "arrival_fraction": "share",
 }
 _OF_A_SIZE = ["medication", "vial_size", "unit", "product", "available"]
@@ -69,6 +81,8 @@ def read_medication_table(source: Source, options: ReadOptions | None = None) ->
     names = table.values["medication"].fillna("")
     table.values["medication"] = names.groupby(names.map(name_key)).transform("first")
     _one_unit_each(table)
+    _convert_other_amounts(table)
+    _convert_lives(table)
     _one_currency(table)
     if "duration_hours" in table.values:
         convert_to_hours(table, "duration_hours")
@@ -112,6 +126,38 @@ def _one_unit_each(table: Table) -> None:
         table.refuse(converted & frame[column].notna(), column, "is unclear, as this medication has several units.")
     frame["vial_size"] *= factors.fillna(1)
     frame["unit"] = unit.mask(unit == "")
+
+
+def _convert_other_amounts(table: Table) -> None:
+    """The limits on a dose, and the price per unit, may be given in another unit than the medication's."""
+    frame = table.values
+    for column in frame.columns.intersection(["min_dose", "max_dose"]):
+        no_amount = convert_amounts(
+            table, column, units_of(table, column), frame.reindex(columns=["medication", "unit"])
+        )
+        table.refuse(no_amount, column, "is not an amount in the medication's unit.")
+    for column in frame.columns.intersection(["price_per_unit", "vial_price", "cap_cost"]):
+        header = name_key(table.headers[column])
+        if re.search(r"\bcents?\b|(\bper|[/(x])[ _]?\d", header):
+            table.refuse(frame[column].notna(), column, "is scaled by its header. Give plain prices, per unit or vial.")
+        per = unit_name(re.split(r"per[ _]|/", header)[-1].strip(" )]"), table.options.units)
+        if column == "price_per_unit" and is_unit(per) and per != "units":
+            factors = unit_of(frame["medication"], frame).map(lambda own, per=per: factor(own or "mg", per))
+            table.refuse(factors.isna() & frame[column].notna(), column, f"is per {per}, which does not convert.")
+            frame[column] *= factors
+
+
+def _convert_lives(table: Table) -> None:
+    """A shelf life or a cap's life may be in any unit of time, whichever of our columns it is given as."""
+    frame = table.values
+    if "shelf_life_hours" in frame:
+        frame["shelf_life_hours"] *= hours_per_unit(table, "shelf_life_hours", "h")
+    for column in frame.columns.intersection(["shelf_life_days", "cap_days"]):
+        unit = hours_per_unit(table, column, "d")
+        hours = frame[column] * unit
+        frame[column] = (hours / 24).where(unit >= 24, whole_days(hours).mask(hours < 0, hours))
+        if column == "shelf_life_days" and (unit < 24).any():
+            frame["shelf_life_hours"] = np.fmin(frame.get("shelf_life_hours", np.nan), hours.where(unit < 24))
 
 
 def _one_currency(table: Table) -> None:

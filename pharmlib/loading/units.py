@@ -9,7 +9,7 @@ import pandas as pd
 
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import as_toml, listed, name_key
-from pharmlib.tables.cells import split_unit
+from pharmlib.tables.cells import HOURS_IN, split_unit
 from pharmlib.tables.headers import bracketed
 from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import warn
@@ -19,6 +19,7 @@ _SPELLINGS = {
     "g": ["g", "gm", "gram", "gramme"],
     "mg": ["mg", "milligram", "milligramme"],
     "mcg": ["mcg", "μg", "ug", "microg", "microgram", "microgramme"],
+    "ng": ["ng", "nanogram"],
     "mL": ["ml", "milliliter", "millilitre"],
     "IU": ["iu", "ie", "internationalunit", "intunit", "intlunit", "internationaleeenheid", "internationaleeenheden"],
     "units": ["unit", "u", "e", "eh", "eenheid", "eenheden"],
@@ -27,11 +28,6 @@ _SPELLINGS = {
 _UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 _MICROGRAMS = {"g": 10**6, "mg": 10**3, "mcg": 1}
 _PER_PATIENT = re.compile(r"kg|kilo|m\^?[2²]|sq\.? ?m|square met|auc|bsa|/ ?min|/ ?lb", re.IGNORECASE)
-_HOURS = {
-    **dict.fromkeys(["min", "minute", "minuut", "minuten"], 1 / 60),
-    **dict.fromkeys(["h", "hr", "hour", "u", "uur", "uren"], 1.0),
-    **dict.fromkeys(["d", "day", "dag", "dagen"], 24.0),
-}
 _LONGEST_DURATION = 24 * 365
 
 
@@ -74,16 +70,28 @@ def factor(given: str, wanted: str) -> float:
     return 1.0 if given == wanted else nan
 
 
+def _words(header: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", header.lower())
+
+
+def unit_in_header(header: str, own_words: Mapping[str, str]) -> str:
+    """The unit of drug that a header names anywhere, as in "Dose (mg)" or "mg ordered", or ""."""
+    in_brackets = bracketed(header)
+    if is_unit(unit_name(in_brackets, own_words)) or re.fullmatch(r"[^\W\d]{1,3}", in_brackets):
+        return unit_name(in_brackets, own_words)  # A few letters in brackets are a unit, even if we do not know it.
+    *others, last = (unit_name(word, own_words) for word in re.split(r"[ _]+", header.strip()))
+    # Before the end, "unit" is more often a ward or the word itself. A word about the patient makes it no amount.
+    known = [unit for unit in [*(each for each in others if each != "units"), last] if is_unit(unit)]
+    return max(known, key=is_per_patient, default="")
+
+
 def units_of(table: Table, column: str, unit_column: str | None = None) -> pd.Series:
     """Per row, the unit that its cell, the unit column or the header gives an amount, or "". They must agree."""
     units = pd.Series("", table.raw.index, dtype=object)
-    header = table.headers[column]
-    in_header = unit_name(bracketed(header) or re.split(r"[ _]", header)[-1], table.options.units)
-    sources = [table.units[column]]
+    in_header = unit_in_header(table.headers[column], table.options.units)
+    sources = [table.units[column], pd.Series(in_header, table.raw.index)]
     if unit_column is not None and unit_column in table.values:
         sources.append(table.values[unit_column].fillna(""))
-    if is_unit(in_header):
-        sources.append(pd.Series(in_header, table.raw.index))
     for source in sources:
         named = source.map({cell: unit_name(cell, table.options.units) for cell in source.unique()}).astype(object)
         table.refuse((units != "") & (named != "") & (named != units), column, "is given in two different units.")
@@ -133,17 +141,25 @@ def _advise_on_units(table: Table, unknown: list[str]) -> None:
 
 def is_duration(cell: object) -> bool:
     """Whether a cell is a number with a unit of time, such as "46 h"."""
-    return _bare(split_unit(cell)[1]) in _HOURS
+    return split_unit(cell)[1].rstrip(".") in HOURS_IN
+
+
+def hours_per_unit(table: Table, column: str, default: str) -> pd.Series:
+    """Per row of a column of durations, how many hours its unit is: the cell's own, the header's, or the default."""
+    header = table.headers[column]
+    words = _words(header)
+    # A short word such as "min" is a unit only at the header's end, or between brackets.
+    candidates = [*_words(bracketed(header)), *words[-1:], *(word for word in words if len(word) > 3 or word == "uur")]
+    in_header = next((word for word in candidates if word in HOURS_IN), default)
+    units = table.units[column]
+    hours = units.map({unit: HOURS_IN.get(re.sub(r"[.()]", "", unit) or in_header) for unit in units.unique()})
+    table.refuse(hours.isna() & table.values[column].notna(), column, "is not a number of minutes, hours or days.")
+    return hours.astype(float)
 
 
 def convert_to_hours(table: Table, column: str) -> None:
-    """Put a column of durations in hours. A cell's own unit goes before its header's."""
-    words = map(_bare, re.findall(r"[^\W\d_]+", table.headers[column].lower()))
-    in_header = next((word for word in reversed(list(words)) if word in _HOURS), "h")
-    units = table.units[column]
-    hours = units.map({unit: _HOURS.get(_bare(unit) if unit else in_header) for unit in units.unique()}).astype(float)
-    table.refuse(hours.isna(), column, "is not a number of minutes, hours or days.")
-    durations = table.values[column] * hours
+    """Put a column of durations in hours, to the second."""
+    durations = (table.values[column] * hours_per_unit(table, column, "h") * 3600).round() / 3600
     impossible = (durations < 0) | (durations > _LONGEST_DURATION)
     table.refuse(impossible, column, f"is not from 0 to {_LONGEST_DURATION:,} hours.")
     table.values[column] = durations.mask(impossible)

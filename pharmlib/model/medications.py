@@ -54,6 +54,11 @@ def off_grid(amount: ArrayLike) -> NDArray[np.bool_]:
         return np.abs(steps - np.rint(steps)) > 1e-7 + 1e-15 * np.abs(steps)
 
 
+def whole_days(hours: Any) -> Any:
+    """For how many days after its own something keeps to midnight, if it keeps so many hours from 08:00."""
+    return np.maximum(hours - _OPENING_TO_MIDNIGHT, 0) // 24
+
+
 def clean_medications(frame: pd.DataFrame, source: str = "medications", bad: BadCells | None = None) -> pd.DataFrame:
     """Check a table with one row per vial size, and return it with every column and `price_per_unit` filled in.
 
@@ -120,7 +125,7 @@ def _share_within_medication(numbers: _Columns, names: pd.Series, refuse: _Refus
 
 
 def _settle_shelf_life(numbers: _Columns, filled: _Columns, refuse: _Refuse) -> None:
-    days_of_hours = np.maximum(numbers["shelf_life_hours"] - _OPENING_TO_MIDNIGHT, 0) // 24
+    days_of_hours = whole_days(numbers["shelf_life_hours"])
     refuse(numbers["shelf_life_days"] < days_of_hours, "shelf_life_days", "is shorter than shelf_life_hours; give one.")
     days = np.where(np.isnan(days_of_hours), numbers["shelf_life_days"], days_of_hours)
     refuse(np.isnan(days) & ~filled["shelf_life_days"] & ~filled["shelf_life_hours"], "shelf_life_days", "is empty.")

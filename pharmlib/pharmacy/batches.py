@@ -1,7 +1,8 @@
 """Batches: the doses of a medication that are made together, and so can share vials.
 
-A drug that keeps for an hour cannot be made at one time for both 09:00 and 15:00. Only a cap could carry a vial from
-the one to the other. The model knows only days, so its decision is split here.
+Each dose has a window of making: from when it would keep to its end, to when it is needed. A batch's window is what
+its doses have in common. The model knows only days, so a drug that keeps for an hour, with doses for 09:00 and 15:00,
+is split into batches here. Times are in minutes after opening time.
 """
 
 from collections import Counter
@@ -14,7 +15,7 @@ from pharmlib.model.decision import vials_of
 from pharmlib.model.state import Decision, State
 from pharmlib.model.vials import OnHand, cheapest_supply, vial_mix
 
-ANY_TIME = (0.0, inf)
+_DAY = 24 * 60
 
 
 class Batch(NamedTuple):
@@ -25,23 +26,50 @@ class Batch(NamedTuple):
     total: int
     held: int  # in the open vials that it may use
     vials: Counter[int]  # how many new ones of each size
-    window: tuple[float, float] = ANY_TIME  # the first and last minute for making it; NaN for just before it is given
 
     @property
     def opened(self) -> int:
         return sum(size * count for size, count in self.vials.items())
 
 
+def windows_on(windows: np.ndarray, days_ahead: np.ndarray) -> np.ndarray:
+    """Rows of `Pharmacy.windows`, as they are on the day that lies so many days ahead of each appointment."""
+    start = np.maximum(0, windows[:, 0] + _DAY * days_ahead)
+    end = np.where(days_ahead > 0, inf, windows[:, 1])
+    return np.column_stack([start, end])
+
+
+def with_common_time(windows: np.ndarray) -> list[list[int]]:
+    """The fewest groups of these windows in which all overlap. A single moment is no overlap, except at opening time.
+
+    A dose whose appointment has no time may be needed at opening time.
+    """
+    ends = np.fmax(windows[:, 1], 0)
+    groups: list[list[int]] = []
+    for at in np.argsort(ends, kind="stable").tolist():
+        for group in groups:
+            start = windows[[at, *group], 0].max()
+            if start == 0 or start < ends[group[0]]:
+                group.append(at)
+                break
+        else:
+            groups.append([at])
+    return groups
+
+
 def batches_of(state: State, decision: Decision, medication: int, windows: np.ndarray) -> list[Batch]:
-    """One medication's batches, earliest first. `windows` is `Pharmacy.windows`, by request id."""
+    """One medication's batches, earliest first. `windows` is `Pharmacy.windows`, by request id.
+
+    A cap carries a vial from one dose to the next, so a medication with caps has a single batch.
+    """
     catalogue = state.instance.catalogue
     record = catalogue.medications[medication]
     doses = np.flatnonzero(decision.make & (state.medication == medication))
     amounts = state.queue["dose"]
     held = int(state.stock[medication]["remaining"].sum())
 
-    own = np.where(state.tau[doses, None] == 0, windows[state.queue["id"][doses]], ANY_TIME)
-    groups = [] if record["cap_days"] else _with_common_time(own)
+    own = windows_on(windows[state.queue["id"][doses]], state.tau[doses].astype(int))
+    groups = with_common_time(own) if own[:, 0].any() and not record["cap_days"] else []
     if len(groups) <= 1:
         vials = vials_of(decision, state.instance, medication, int(decision.opened[medication]))
         return [Batch(medication, doses, int(amounts[doses].sum()), held, vials)]
@@ -49,20 +77,7 @@ def batches_of(state: State, decision: Decision, medication: int, windows: np.nd
     for group in groups:
         total = int(amounts[doses[group]].sum())
         _, opened, _ = cheapest_supply(record, catalogue.premiums, OnHand(held, held, 0.0, 1.0), total)
-        window = (own[group, 0].max(), own[group, 1].min())
         vials = vial_mix(state.instance.sizes[medication], int(opened))
-        batches.append(Batch(medication, doses[group], total, held, vials, window))
+        batches.append(Batch(medication, doses[group], total, held, vials))
         held = 0  # What the first batch leaves in an open vial has no cap either.
     return batches
-
-
-def _with_common_time(windows: np.ndarray) -> list[list[int]]:
-    """The fewest groups in which all windows overlap. One that is NaN overlaps with none."""
-    groups: list[list[int]] = []
-    for at in np.argsort(windows[:, 1], kind="stable").tolist():
-        joined = next((group for group in groups if windows[at, 0] <= windows[group[0], 1]), None)
-        if joined is None:
-            groups.append([at])
-        else:
-            joined.append(at)
-    return groups

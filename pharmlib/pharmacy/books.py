@@ -1,7 +1,7 @@
-"""Running the model for a pharmacy: its own prices for choosing, and the real ones for the books.
+"""Running the model for a pharmacy, with one set of prices for choosing and another for the books.
 
-A policy sees each vial of a medication with several sizes as dearer by the work of handling it. That steers the
-choice of sizes. The books take it off again.
+Opening a vial is work. So where a medication has several sizes, a policy sees each vial as `vial_handling` dearer than
+it is, which steers it away from many small vials. All the amounts that a plan or a replay reports are at real prices.
 """
 
 from collections import Counter
@@ -39,25 +39,20 @@ Opened = Counter[tuple[int, int]]  # by medication and size: how many vials were
 
 
 class Supply(NamedTuple):
-    """What it takes to supply an amount of one medication today."""
+    """What it takes to supply an amount of one medication on one day."""
 
     loss: float  # spillage and caps, at real prices
+    opened: int
     vials: int
     cap: bool
 
 
-def total_doses(state: State, make: np.ndarray) -> np.ndarray:
-    """Per medication, the amount that is made, in grid steps."""
-    totals = np.zeros(len(state.stock), np.int64)
-    np.add.at(totals, state.medication[make], state.queue["dose"][make])
-    return totals
-
-
-def _cheapest(instance: Instance, state: State, at: int, total: int) -> tuple[float, int, bool]:
-    """The model's (cost, amount opened, cap) for one medication, at this instance's prices."""
+def _cheapest(instance: Instance, at: int, total: int, stock: np.ndarray, gap: int) -> tuple[int, bool]:
+    """The amount to open for one medication, and whether to cap it, at this instance's prices."""
     medication = instance.catalogue.medications[at]
-    on_hand = on_hand_of(medication, state.stock[at], state.day["gap"], 0.0, 0.0)
-    return cheapest_supply(medication, instance.catalogue.premiums, on_hand, total)
+    on_hand = on_hand_of(medication, stock, gap, 0.0, 0.0)
+    _, opened, cap = cheapest_supply(medication, instance.catalogue.premiums, on_hand, total)
+    return int(opened), bool(cap)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +62,7 @@ class Books:
 
     @cached_property
     def handling(self) -> np.ndarray:
-        """Per medication, what a vial costs a policy beyond its price."""
+        """Per medication, how much dearer a policy sees each vial than it is."""
         return self.vial_handling * np.array([len(sizes) > 1 for sizes in self.pharmacy.instance.sizes])
 
     @cached_property
@@ -76,7 +71,10 @@ class Books:
         return self.as_seen(self.pharmacy.instance)
 
     def as_seen(self, instance: Instance) -> Instance:
-        """An instance with handling in its prices. A shelf life in hours is left to each request's own limit."""
+        """The instance as a policy sees it, with handling added to the price of each vial.
+
+        A shelf life in hours is rounded up to days here, since each request carries its own exact limit.
+        """
         if self.pharmacy.instance.capacity is None:  # Without a capacity there is no overtime, even on a closed day.
             instance = instance.replace(penalty=0)
         if not self.handling.any() and not self.pharmacy.hours:
@@ -107,36 +105,35 @@ class Books:
     def decide(self, state: State, action: Action) -> Decision:
         """A policy's action with its vials and caps. Raises InfeasibleAction if the model does not allow it."""
         decision = state.decision(action)
-        totals = total_doses(state, decision.make)
         for at in np.flatnonzero(decision.cap * self.handling).tolist():
             if at not in mixes_of(decision):  # A Pyomo model's own choice of vials stands.
-                decision.opened[at], decision.cap[at] = self._least_capped(state, at, totals[at], decision.opened[at])
+                total = state.queue["dose"][decision.make & (state.medication == at)].sum()
+                choice = self._least_capped(at, total, state.stock[at], state.day["gap"], decision.opened[at])
+                decision.opened[at], decision.cap[at] = choice
         return decision
 
-    def _least_capped(self, state: State, at: int, total: int, opened: int) -> tuple[int, bool]:
-        """The model counts a capped leftover as no loss, though it may expire. So handling must not enlarge one."""
-        _, unsteered, cap = _cheapest(self.pharmacy.instance, state, at, total)
-        return (unsteered, cap) if unsteered <= opened else (opened, True)
+    def _least_capped(self, at: int, total: int, stock: np.ndarray, gap: int, opened: int) -> tuple[int, bool]:
+        """When the leftover is capped, never open more drug only to save handling: the extra drug may expire."""
+        without_handling, cap = _cheapest(self.pharmacy.instance, at, total, stock, gap)
+        return (without_handling, cap) if without_handling <= opened else (opened, True)
 
-    def supply(self, state: State, at: int, total: int) -> Supply:
-        """What another total of one medication would take."""
-        cost, opened, cap = _cheapest(self.instance, state, at, total)
-        if not opened or not self.handling[at]:
-            return Supply(cost * self.real_share[at], self._mix(at, opened).total(), cap)
-        if cap:
-            opened, cap = self._least_capped(state, at, total, opened)
-        not_lost = opened if cap else total - state.stock[at]["remaining"].sum()
-        cap_cost = cap * self.instance.catalogue.medications[at]["cap_cost"]
-        loss = self.bill(at, self._mix(at, opened)) - self.prices[at] * not_lost + cap_cost
-        return Supply(loss, self._mix(at, opened).total(), cap)
+    def supply(self, at: int, total: int, stock: np.ndarray, gap: int) -> Supply:
+        """How `decide` would supply this total of one medication, from its open vials `stock` and from new ones."""
+        opened, cap = _cheapest(self.instance, at, total, stock, gap)
+        if cap and self.handling[at]:
+            opened, cap = self._least_capped(at, total, stock, gap, opened)
+        vials = vial_mix(self.instance.sizes[at], opened)
+        medication = self.instance.catalogue.medications[at]
+        on_hand = on_hand_of(medication, stock, gap, 0.0, 0.0)
+        not_spilled = opened if cap else max(0, total - on_hand.held)
+        expired = max(0, on_hand.expiring - total)
+        loss = self.bill(at, vials) + self.prices[at] * (expired - not_spilled) + cap * medication["cap_cost"]
+        return Supply(loss, opened, vials.total(), cap)
 
     def bill(self, at: int, vials: Mapping[int, int]) -> float:
         """The real price of so many vials of each size."""
         premiums = dict(self.pharmacy.instance.sizes[at])
         return sum(count * (self.prices[at] * size + premiums[size] / 1e6) for size, count in vials.items())
-
-    def _mix(self, at: int, opened: int) -> Counter[int]:
-        return vial_mix(self.instance.sizes[at], int(opened))
 
     @cached_property
     def prices(self) -> np.ndarray:
@@ -151,7 +148,7 @@ class Books:
 
     @cached_property
     def rebooked(self) -> np.ndarray:
-        """The medications whose vials the model may book wrongly: for their handling, or for having several batches."""
+        """A mask of the medications whose vials are priced again: they have handling, or may have several batches."""
         return (self.handling > 0) | np.isin(self.instance.names, list(self.pharmacy.hours))
 
     def _opened(self, state: State, decision: Decision, windows: np.ndarray) -> Opened:
@@ -160,7 +157,7 @@ class Books:
         return Counter((batch.medication, size) for batch in batches for size in batch.vials.elements())
 
     def real(self, ledger: np.ndarray, opened: Opened) -> pd.DataFrame:
-        """The LEDGER columns by medication at real prices, given what the `rebooked` medications opened."""
+        """A ledger by medication, converted to real prices. `opened` has the vials of the `rebooked` medications."""
         books = pd.DataFrame(ledger, pd.Index(self.instance.names, name="medication"), list(LEDGER))
         if not self.rebooked.any():
             return books
@@ -180,7 +177,7 @@ class Books:
     def settle(
         self, state: State, decision: Decision, windows: np.ndarray
     ) -> tuple[dict[str, float], pd.DataFrame, State]:
-        """`State.settle` at real prices. `windows` is `Pharmacy.windows`, by request id."""
+        """The same as `State.settle`, but at real prices. `windows` is `Pharmacy.windows`, by request id."""
         seen, ledger, after = state.settle(decision)
         by_medication = self.real(ledger, self._opened(state, decision, windows))
         return _with_totals(by_medication, seen["overtime"]), by_medication, after

@@ -150,6 +150,11 @@ class Pharmacy:
             return self.later(made, self.hours[medication])
         return datetime.datetime.combine(made.date() + datetime.timedelta(self.shelf_days[medication]), END_OF_DAY)
 
+    def runs_too_long(self, request: Any) -> bool:
+        """Whether even a dose that is made just as it starts would expire before it ends."""
+        start = request.needed.to_pydatetime() if request.timed else self.opening(request.appointment.date())
+        return self.use_by(request.medication, start) < self.later(start, request.duration_hours)
+
     def with_times(self, requests: pd.DataFrame) -> pd.DataFrame:
         """The requests with their `duration_hours`, the moment that each `ends`, and the moment `made_from` which
         a dose keeps until then.
@@ -176,8 +181,11 @@ class Pharmacy:
     def schedule(self, requests: pd.DataFrame, known: Any) -> pd.DataFrame:
         """Requests from `with_times`, with `tau` and `due` in days from when they are `known`, and why `due` is so.
 
-        `keeps`: how many days ahead it may be made. `closed`: the appointment is on a closed day, or `before_opening`.
-        `bridged`: shelf life reaches it from the open day before.
+        A dose's window of making runs from `made_from` to `needed`, and it is due on the window's last open day.
+
+        closed: its appointment is on a closed day, or `before_opening`.
+        keeps: how many days ahead it may be made by choice. It must then keep from opening time.
+        bridged: its window reaches back to the open day before its appointment.
         """
         appointment = days_of(requests["appointment"])
         tau = (appointment - known).astype(int)
@@ -186,25 +194,24 @@ class Pharmacy:
         closed = ~is_open | before_opening
         since_open = (appointment - self.open_before(appointment)).astype(int)
 
-        # A dose that is made ahead must keep from opening time.
         made_from = requests["made_from"]
-        first_day = days_of(made_from) + (made_from > self._opening_on(made_from)).to_numpy(int)
-        keeps = np.maximum(0, (appointment - first_day).astype(int))
-        due = deadline(tau, since_open, closed | requests["early"].to_numpy(bool), keeps)
-        reasons = {"closed": closed, "before_opening": before_opening, "bridged": since_open <= keeps, "keeps": keeps}
+        from_opening = days_of(made_from) + (made_from > self._opening_on(made_from)).to_numpy(int)
+        from_any_time = days_of(made_from + pd.Timedelta(minutes=1))  # A window that starts at 23:59 has no length.
+        keeps = np.maximum(0, (appointment - from_opening).astype(int))
+        reach = np.where(closed, (appointment - from_any_time).astype(int), keeps)
+        due = deadline(tau, since_open, closed | requests["early"].to_numpy(bool), reach)
+        reasons = {"closed": closed, "before_opening": before_opening, "bridged": since_open <= reach, "keeps": keeps}
         return requests.assign(tau=tau, due=due, **reasons)
 
     def windows(self, scheduled: pd.DataFrame) -> np.ndarray:
-        """Per request, the first and last minute of its own day at which it can be made.
+        """Per request, the start and end of its window of making, in minutes after opening on its appointment's day.
 
-        Both are NaN for a dose that will not keep from opening time, and whose appointment has no time.
+        A shelf life in days sets no time of day, so its start is minus infinity. The end is NaN if there is no time.
         """
         opening = self._opening_on(scheduled["appointment"])
-        first = scheduled["made_from"].clip(lower=opening).where(scheduled["medication"].isin(self.hours), opening)
-        last = scheduled["needed"].where(scheduled["timed"], opening).clip(lower=opening)
-        minutes = np.column_stack([(each - scheduled["appointment"]).dt.total_seconds() / 60 for each in (first, last)])
-        minutes[(first > last).to_numpy()] = np.nan
-        return minutes
+        start, end = ((scheduled[column] - opening).dt.total_seconds() / 60 for column in ("made_from", "needed"))
+        in_hours = scheduled["medication"].isin(self.hours)
+        return np.column_stack([start.where(in_hours, -np.inf), end.where(scheduled["timed"])])
 
     def records(self, scheduled: pd.DataFrame, nights: Any = NEVER) -> np.ndarray:
         """`REQUEST` records, whose ids are positions in `scheduled`."""

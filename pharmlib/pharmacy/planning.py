@@ -17,21 +17,24 @@ from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import count, listed
 from pharmlib.model.calendar import LOOK_AHEAD
 from pharmlib.model.instance import Instance
-from pharmlib.model.state import Decision, Policy, State
+from pharmlib.model.state import Action, Decision, Policy, State
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.calendar import Pharmacy, day_number
-from pharmlib.pharmacy.choice import coming_days, tables, triage
+from pharmlib.pharmacy.choice import bags, coming_days, tables, triage
+from pharmlib.pharmacy.choice.gains import Gains, justified
 from pharmlib.pharmacy.choice.products import warn_of_mixed_products
 from pharmlib.pharmacy.choice.reasons import Explainer
 from pharmlib.pharmacy.estimation import estimate_before
-from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn_of_made_bags
+from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn_of_made_bags, warn_of_mixed_rows
 from pharmlib.pharmacy.export.orders import read_history, read_requests
 from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, files_among, warn_of_unused
 from pharmlib.pharmacy.sheet.plan import Comparison, Plan
 from pharmlib.pharmacy.stock.following import Stock, accounts_after, stock_today
 from pharmlib.pharmacy.stock.vial_file import vial_table
 from pharmlib.pharmacy.wording import day_name, some
+from pharmlib.policies.anticipatory import Anticipatory
 from pharmlib.policies.named import note_on_expensive
+from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import Weights
 from pharmlib.tables.options import ReadOptions
@@ -118,7 +121,7 @@ class _Morning:
 
     @cached_property
     def windows(self) -> np.ndarray:
-        return self.pharmacy.windows(self.queue)
+        return self.queue[["start", "end"]].to_numpy()
 
     def state(self, instance: Instance) -> State:
         queue = self.pharmacy.records(self.queue)
@@ -140,11 +143,12 @@ def _read_morning(source: Source, settings: Settings) -> _Morning:
 
     requests = pharmacy.with_times(given[given["status"] != LEFT_OUT].reset_index(drop=True))
     stock = stock_today(pharmacy, requests, today)
-    requests = triage.with_what_was_recorded(requests, stock.recalled, stock.made)
+    requests = bags.with_what_was_recorded(requests, stock.recalled, stock.made)
     scheduled = pharmacy.schedule(triage.to_schedule(pharmacy, requests), np.datetime64(today))
     requests = requests.join(triage.triage(pharmacy, requests, scheduled, today))
     queue = scheduled[requests["queued"][scheduled.index]]
-    done = requests[triage.made_today(requests, today)]
+    queue[["start", "end"]] = pharmacy.windows(queue)
+    done = requests[bags.made_today(requests, today)]
     forecast = _forecast(pharmacy, np.datetime64(today))
     return _Morning(pharmacy, today, requests, queue, done, stock, forecast, left_out_counts(given), notes)
 
@@ -152,6 +156,8 @@ def _read_morning(source: Source, settings: Settings) -> _Morning:
 class _Outcome(NamedTuple):
     """What one policy does, today and after."""
 
+    gains: Gains
+    schedule: np.ndarray  # A policy that looks at today alone has all other doses on their due days.
     decision: Decision
     costs: dict[str, float]
     after: State
@@ -160,11 +166,39 @@ class _Outcome(NamedTuple):
 
 def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, later: Policy) -> _Outcome:
     """A policy that has a schedule is solved once, and keeps to it. After any other, `later` decides each day."""
-    guide, action = policy.solve(state) if isinstance(policy, Rolling) else (later, policy(state))
+    gains = Gains(
+        books, state, morning.windows, policy.pose(state).crowding if isinstance(policy, Anticipatory) else None
+    )
+    is_ours = isinstance(policy, OneDayPolicy | Rolling) and policy.solver.extend is None
+
+    def solve(state: State) -> tuple[np.ndarray, Action]:
+        if isinstance(policy, Rolling):
+            schedule, action = policy.solve(state)
+        else:
+            action = state.decision(policy(state))
+            schedule = np.where(action.make, 0, state.queue["due"])
+        if not is_ours:
+            return schedule, action
+        schedule = _earlier_first(state, schedule)
+        decision = state.decision(action)
+        decision.make[:] = schedule == 0
+        return schedule, decision
+
+    weighs_risk = is_ours and _name(policy) in ("risk-aware", "rolling", "anticipatory")
+    schedule, action = justified(gains, solve) if weighs_risk else solve(state)
     decision = books.decide(state, action)
     costs, _, after = books.settle(state, decision, morning.windows)
+    guide = schedule if isinstance(policy, Rolling) else later
     course = coming_days.follow(books, state, decision, guide, morning.day, morning.windows)
-    return _Outcome(decision, costs, after, course)
+    return _Outcome(gains, schedule, decision, costs, after, course)
+
+
+def _earlier_first(state: State, schedule: np.ndarray) -> np.ndarray:
+    """Among requests that the model cannot tell apart, give the earliest day to the one that is needed first."""
+    _, kind = np.unique(state.queue[["medication", "dose", "eta", "tau", "due", "too_early"]], return_inverse=True)
+    in_order = schedule.copy()
+    in_order[np.argsort(kind, kind="stable")] = schedule[np.lexsort((schedule, kind))]
+    return in_order
 
 
 def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> Plan:
@@ -183,7 +217,9 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
 
     queue = morning.queue.iloc[state.queue["id"]]
     batches = tables.todays_batches(state, own.decision, queue, morning.windows)
-    reasons = pd.Series(Explainer(books, state, own.decision, queue, own.course, load).reasons(), queue.index, "str")
+    reasons = pd.Series(
+        Explainer(own.gains, own.schedule, queue, own.course, morning.today).reasons(), queue.index, "str"
+    )
     by_request = tables.request_table(pharmacy, morning.requests, reasons, batches, morning.today)
     by_batch = tables.batch_table(books, batches, state, own.decision, queue, morning.day)
     by_medication = tables.medication_table(pharmacy, by_batch, by_request, state.day["gap"])
@@ -191,6 +227,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
     vial_file = vial_table(accounts_after(morning.stock, own.after, morning.requests, making, morning.today))
 
     _warn_of_the_day(morning, own.costs, by_batch)
+    warn_of_mixed_rows(queue, batches)
     coming_days.warn_of_overflow(load, own.course)
     return Plan(
         date=morning.today,
@@ -212,6 +249,8 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         batches=by_batch,
         coming_days=load[load.index <= pharmacy.horizon].reset_index(drop=True),
         units=pharmacy.units,
+        time_zone=settings.time_zone,
+        made_earlier_today=int((morning.done["made_on"].notna()).sum()),
     )
 
 

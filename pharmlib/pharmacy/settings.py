@@ -52,24 +52,48 @@ class Settings:
     """Every option of `plan` and `replay`, by its name with underscores. docs/pharmacy.md has the details.
 
     Inputs
-        medications, open_vials, history: files or DataFrames. The first may be an `Instance`.
-        date: the day to plan. just_counted: the vials were counted after every dose that is listed as made.
+        medications: the medication table, as a file, a DataFrame or an `Instance`.
+        date: the day to plan.
+        open_vials: this morning's count, or the file that the last plan wrote.
+        just_counted: the open vials were counted after every dose that is listed as made.
+        history: past orders, from which `anticipatory` forecasts.
     The pharmacy
-        capacity: doses per open day. open_days: from 0 for Monday, or such as "mon-sat". holidays: closed days.
-        opening_time: from when a shelf life in hours runs. time_zone: such as "Europe/Amsterdam".
+        capacity: doses per open day, or seven numbers from Monday, in which 0 closes a day.
+        open_days: numbers from 0 for Monday, or text such as "mon-sat".
+        holidays: the dates on which it is closed.
+        opening_time: the time from which a shelf life in hours runs.
+        time_zone: such as "Europe/Amsterdam".
     How it chooses
-        policy: a name or a function; for a replay, several. baseline: what savings are measured against.
-        weights: for `lookahead`. vial_handling: what one more vial is worth in work.
-        min_saving: what an early dose must gain. horizon: how many days ahead a dose may be made by choice.
-    What-ifs, for a replay only
-        round_within, bands, reassign_within, clinic_days: see docs/what-ifs.md.
-    Its export
-        columns: {ours: their header}. statuses: {ours: their words}. units, spellings: {theirs: ours}.
-        only: {their header: the values to keep}. leave_out: medications that it does not compound.
-        ignore: headers that do not matter. unlisted_is_made: a request leaves the export only by being given.
-        decimal, date_order, encoding, sheet: as in `ReadOptions`.
+        policy: a name or a function. A replay takes several.
+        baseline: the policy that savings are measured against.
+        weights: for `lookahead`.
+        vial_handling: what one more vial is worth in work.
+        min_saving: what an early dose must gain.
+        horizon: how many days ahead a dose may be made by choice.
+    What-ifs, for a replay only (docs/what-ifs.md)
+        round_within: round a dose to whole vials if they are within this share of it.
+        bands: replace each dose by its band's.
+        reassign_within: give a cancelled dose to a request that is within this share of it.
+        clinic_days: by medication, the weekdays to which its appointments move.
+    The export
+        columns: {our column: their header, or several to join}.
+        statuses: {our status: their words for it}.
+        spellings: {their name for a medication: the table's}.
+        units: {their word or code: our unit}.
+        only: {their header: the values of the rows to keep}.
+        leave_out: the medications that the pharmacy does not compound.
+        ignore: the headers that do not matter.
+        unlisted_is_made: a request leaves the export only by being given.
+        decimal: "point" or "comma".
+        date_order: "dmy", "mdy" or "ymd".
+        encoding: of a text file.
+        sheet: of a workbook.
     What the command shows and writes
-        show: headers to put on the sheet. out, open_vials_out, save_instance: files. json: print JSON.
+        show: the export's headers to put on the sheet.
+        out: the files to write the sheet to.
+        open_vials_out: the file for the next day's open vials.
+        save_instance: the file for the instance that a replay estimates.
+        json: whether to print JSON.
 
     `path` is the file that the settings came from.
     """

@@ -26,7 +26,7 @@ OPTIONAL_REQUEST_COLUMNS: dict[str, Kind] = {
 HISTORY_COLUMNS: dict[str, Kind] = {**REQUEST_COLUMNS, "ordered": "local date"}
 OPTIONAL_HISTORY_COLUMNS: dict[str, Kind] = {**_OPTIONAL, "cancelled": "local date"}
 ORDER_COLUMNS = [*HISTORY_COLUMNS, *OPTIONAL_REQUEST_COLUMNS]  # of requests or of a history
-JOINABLE = ("request", "appointment", "made_on")  # may be made of several of a file's columns
+JOINABLE = ("request", "medication", "appointment", "made_on")  # may be made of several of a file's columns
 VIAL_COLUMNS: dict[str, Kind] = {"medication": "text", "remaining": "amount", "expires": "local date"}
 OPTIONAL_VIAL_COLUMNS: dict[str, Kind] = {
     "unit": "text",
@@ -37,7 +37,7 @@ OPTIONAL_VIAL_COLUMNS: dict[str, Kind] = {
 }
 # Of a plan's table of requests. The user's own columns follow them.
 PLAN_COLUMNS = ["request", "medication", "dose", "appointment", "action", "reason", "unit", "time", "use_by"]
-PLAN_COLUMNS += ["duration_hours", "batch"]
+PLAN_COLUMNS += ["duration_hours", "batch", "caution", "unconfirmed"]
 
 # Patterns of headers in lower case, with _ for a space. They give advice, and find a status or a unit.
 USUAL_HEADERS = {
@@ -53,7 +53,7 @@ USUAL_HEADERS = {
     "status": r"(order|request|dose|medication|bereidings?)?_?(status|state|toestand)",
     "cancelled": r"(is_)?(cancell?ed|geannuleerd|vervallen|discontinued)\??(_?(on|at|op|date))?|cancel\w*date|annul\w*",
     "hold": r"(is_)?(on_)?(hold|held)\??",
-    "made_on": r"(made|prepared|compounded|bereid)_?(on|at|op|date)|bereidings?datum",
+    "made_on": r"(made|prepared|compounded|bereid)_?(on|at|op|date|time|date.?time)|bereidings?datum",
 }
 
 STATUSES = {
@@ -74,4 +74,8 @@ STATUSES = {
         *("cancelled", "canceled", "stopped", "discontinued", "revoked", "entered in error"),
         *("geannuleerd", "vervallen", "gestopt", "gestaakt"),
     ],
+    "no_show": [],
 }
+GIVEN = ["administered", "given", "toegediend"]  # the words for "made" that say that the bag is gone
+# The words for "open" that do not contradict a made_on. In FHIR an order is active until it has been given.
+SILENT_ON_MAKING = ["", "active", "actief"]

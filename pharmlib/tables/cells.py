@@ -4,10 +4,12 @@ Nothing here chooses between readings. `columns` does, from the rest of the file
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
+from decimal import Decimal
 from functools import lru_cache
-from math import isfinite, nan
+from math import isfinite, isnan, nan
 from numbers import Real
 
 from pharmlib.basics.text import as_text, name_key
@@ -37,7 +39,9 @@ _FROM_POINT = str.maketrans("", "", " ',")
 _FROM_COMMA = str.maketrans(",", ".", " '.")
 
 _ZONE = r"(z|utc|gmt)?(?:([+-])([01]\d)(?::?([0-5]\d))?)?"
-_TIME = re.compile(rf",?[ t](\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE}$")
+_TIME = re.compile(rf",?[ t](\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?{_ZONE}$")
+# 0930, 9.30 or 9 am. Not 0.25, which is how a spreadsheet stores 06:00.
+_TIME_WITHOUT_COLON = re.compile(r" (?!0\.)(\d\d?)(?:\.?(\d\d)|(?= ?[ap]m))(?=( ?[ap]m)?$)")
 _CLOCK = r"(\d\d?):(\d\d)(:\d\d)?( ?[ap]m)?"
 _SLOT = re.compile(rf"([ t]){_CLOCK}(?P<end> ?(?:-|to|tot) ?{_CLOCK})$")
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:]+)?")
@@ -54,6 +58,16 @@ _MONTHS = {"mrt": 3, "sept": 9} | {
     for number, name in enumerate(names.split(), 1)
     for spelling in (name, name[:3])
 }
+HOURS_IN = {
+    **dict.fromkeys(["s", "sec", "secs", "seconds"], 1 / 3600),
+    **dict.fromkeys(["min", "mins", "minute", "minutes", "minuut", "minuten"], 1 / 60),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours", "u", "uur", "uren"], 1.0),
+    **dict.fromkeys(["d", "day", "days", "dag", "dagen"], 24.0),
+    **dict.fromkeys(["wk", "wks", "week", "weeks", "weken"], 7 * 24.0),
+    **dict.fromkeys(["month", "months", "maand", "maanden", "year", "years", "jaar"], nan),  # Their length varies.
+}
+_AT_ONCE = ("bolus", "iv bolus", "push", "iv push")
+_DURATION_IN_PARTS = re.compile(r"(pt)?(\d+(\.\d+)? ?[a-z]+ ?)+")  # 1 hr 30 min, or a spreadsheet's PT46H00M00S
 _FLAGS = dict.fromkeys(["1", "true", "t", "yes", "y", "x", "waar", "ja", "j"], 1.0) | dict.fromkeys(
     ["0", "false", "f", "no", "n", "onwaar", "nee"], 0.0
 )
@@ -71,12 +85,12 @@ class Percentage:
 
 @dataclass(frozen=True)
 class Formatted:
-    """A workbook's number whose format shows it with a unit or a currency, or as another number."""
+    """A workbook's cell whose format shows it with a unit or a currency, or perhaps as another number."""
 
-    value: float
+    value: float | str
     label: str = ""
     rounded: bool = False  # shown with fewer decimals than it has
-    disguised: bool = False  # shown scaled, with other digits, or not at all
+    disguised: bool = False  # shown in a way that we do not understand
 
     def __str__(self) -> str:
         return f"{as_text(self.value)} {self.label}".strip()
@@ -126,11 +140,17 @@ def split_unit(cell: object) -> tuple[object, str]:
 
 
 def split_duration(cell: object) -> tuple[object, str]:
-    """The same for a length of time, which may be written in hours and minutes."""
+    """The same for a length of time, which may also be written as 1:30, as 1 hr 30 min, or as "bolus"."""
     if isinstance(cell, timedelta):
         return cell / timedelta(hours=1), "h"
     if clock := re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", _plain(cell)):
         return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600, "h"
+    text = _plain(cell)
+    if text in _AT_ONCE:
+        return 0.0, "h"
+    parts = re.findall(r"([\d.]+) ?([a-z]+)", text)
+    if _DURATION_IN_PARTS.fullmatch(text) and (len(parts) > 1 or text.startswith("pt")):
+        return sum(float(number) * HOURS_IN.get("min" if unit == "m" else unit, nan) for number, unit in parts), "h"
     return split_unit(cell)
 
 
@@ -142,8 +162,8 @@ def number_readings(cell: object, *, euros: bool = False, percent: bool = False)
         cell = cell.value
     if isinstance(cell, Percentage):
         return (cell.share, cell.share) if percent else (nan, nan)
-    if isinstance(cell, Real) and not isinstance(cell, bool):
-        value = float(f"{cell:.15g}")  # Excel's own precision, which drops the noise of 0.1 + 0.2
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        value = float(f"{float(cell):.15g}")  # Excel's own precision, which drops the noise of 0.1 + 0.2
         return (value, value) if isfinite(value) else (nan, nan)
     text, scale = _plain(cell), 1
     if euros:
@@ -185,22 +205,31 @@ def zone_of(cell: object) -> timezone | None:
 
 
 def date_readings(cell: object) -> tuple[float, float, float]:
-    """Seconds since 1970 under each of DATE_ORDERS. The clock is read as written, whatever its time zone."""
+    """Seconds since 1970 under each of DATE_ORDERS. The clock is read as written, whatever its time zone.
+
+    Times are rounded to the second, as a spreadsheet shows them.
+    """
     if isinstance(cell, date) or (isinstance(cell, str) and _PLAIN_ISO.fullmatch(cell)):
-        try:
+        with suppress(ValueError):
             moment = datetime.fromisoformat(str(cell)).replace(tzinfo=None)
-            return (seconds_of(moment) if moment.year in YEARS else nan,) * 3
-        except ValueError:
-            pass
+            return (round(seconds_of(moment)) if moment.year in YEARS else nan,) * 3
     text = _without_slot_end(_WEEKDAY.sub("", _plain(cell)))
+    readings = _text_readings(text)
+    if all(map(isnan, readings)):  # Only now, since the year in "15 March 2027" looks like a time too.
+        return _text_readings(_TIME_WITHOUT_COLON.sub(lambda time: f" {time[1]}:{time[2] or '00'}", text))
+    return readings
+
+
+def _text_readings(text: str) -> tuple[float, float, float]:
     clock = 0
     if time := _TIME.search(text):
-        hour, minute, second = (int(part or 0) for part in time.groups()[:3])
-        if hour > 23 or minute > 59 or second > 59:
+        hour, minute, second = int(time[1]), int(time[2]), float((time[3] or "0").replace(",", "."))
+        contradicts_itself = (time[4] == "am" and hour > 12) or (time[4] == "pm" and hour == 0)
+        if hour > 23 or minute > 59 or second >= 60 or contradicts_itself:
             return nan, nan, nan
         hour = hour % 12 + 12 * (time[4] == "pm") if time[4] else hour
         text = text[: time.start()]
-        clock = 3600 * hour + 60 * minute + second
+        clock = 3600 * hour + 60 * minute + round(second)
     if len(text) == 8 and text.isascii() and text.isdigit():
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     if not (parts := _THREE_PARTS.fullmatch(text)):

@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pharmlib.basics.text import as_text
 from pharmlib.tables import cells
+from pharmlib.tables.headers import bracketed
 from pharmlib.tables.table import Table
 from pharmlib.tables.time_zones import assumed_zone, local_time
 from pharmlib.tables.warnings import name_rows, warn
@@ -76,7 +78,7 @@ def _column(name: str, raw: pd.Series, kind: Kind) -> _Column:
     codes, distinct = pd.factorize(raw.to_numpy())
     # A lone dash or NULL means "nothing", but it could be someone's id.
     blanks = {""} if kind == "text" else MISSING
-    empty = np.array([cells.as_text(cell).lower() in blanks for cell in distinct], dtype=bool)
+    empty = np.array([as_text(cell).lower() in blanks for cell in distinct], dtype=bool)
     if kind == "infer":
         kind = _infer(distinct[codes[~empty[codes]]])
     if kind == "text":
@@ -104,15 +106,17 @@ def _values(table: Table, column: _Column) -> Any:
     for doubt in set(doubts) - {""}:
         table.refuse(filled & (doubts == doubt), column.name, doubt)
     if column.kind == "text":
-        return pd.array(np.where(filled, column.each(cells.as_text), np.nan), dtype="str")
+        return pd.array(np.where(filled, column.each(as_text), np.nan), dtype="str")
 
     values = np.fmax.reduce(column.readings, axis=1)
     table.refuse(filled & np.isnan(values)[column.codes], column.name, partial(_why_not, column.kind))
     if column.kind in WITH_UNIT:
         units = column.each(lambda cell: WITH_UNIT[column.kind](cell)[1])
         table.units[column.name] = pd.Series(units, table.raw.index, dtype=object)
+    if column.kind == "share" and re.search("%|percent", table.headers[column.name], re.IGNORECASE):
+        values = np.where(["%" in as_text(cell) for cell in column.distinct], values, values / 100)
     values = values[column.codes]
-    return np.floor(values).astype("datetime64[s]") if column.kind in DATES else values
+    return values.astype("datetime64[s]") if column.kind in DATES else values
 
 
 def _doubt(kind: Kind, cell: object) -> str:
@@ -121,8 +125,9 @@ def _doubt(kind: Kind, cell: object) -> str:
         return "is a formula with no saved result. Open the file in a spreadsheet program, recalculate it and save it."
     if cells.is_error(cell):
         return "is a spreadsheet's error, not a value."
-    if isinstance(cell, cells.Formatted) and (cell.disguised or (cell.rounded and kind == "amount")):
-        return "is stored, but the cell's format shows another number. Give it the format General, and check it."
+    shown_otherwise = isinstance(cell, cells.Formatted) and (cell.disguised or (cell.rounded and kind == "amount"))
+    if shown_otherwise and kind in NUMBERS:
+        return "is stored, but the cell's format shows another number, or may. Set the format to General, and check it."
     if kind == "text" and isinstance(cell, float) and abs(cell) >= 10**_SPREADSHEET_DIGITS:
         return f"is stored as a number, which keeps only {_SPREADSHEET_DIGITS} digits. Export the column as text."
     return ""
@@ -135,7 +140,9 @@ def _why_not(kind: Kind, text: str) -> str:
     if kind in DATES and years and years[0] not in cells.YEARS and not text.isdigit():
         return f"has the year {years[0]}, which is out of range ({cells.YEARS[0]} to {cells.YEARS[-1]})."
     if kind in DATES:
-        return "is not a date. Write it as 2026-03-02, or give the cell a date format."
+        return "is not a date, or not a time. Write it as 2026-03-02 or 2026-03-02 14:30, or give it a date format."
+    if kind == "duration":
+        return "is not a length of time. Write it as 46 h or 30 min."
     if kind == "flag":
         return "is neither yes nor no."
     if re.fullmatch(r"\d+([.,]\d+)? ?[-–] ?\d+([.,]\d+)?( ?[^\W\d].*)?", text):
@@ -163,7 +170,7 @@ def _to_local_time(table: Table, columns: list[_Column]) -> None:
         local = local_time(moment, table.time_zone)
         column.readings[at] = cells.seconds_of(local)
         if not given or local.date() != moment.date():
-            examples.append(f"{cells.as_text(column.distinct[at])} is {local:%Y-%m-%d %H:%M}")
+            examples.append(f"{as_text(column.distinct[at])} is {local:%Y-%m-%d %H:%M}")
     if examples:
         clock = f"{table.time_zone} time" if table.time_zone else "this computer's time"
         advice = "" if given else " If that is not your time zone, give --time-zone."
@@ -173,6 +180,8 @@ def _to_local_time(table: Table, columns: list[_Column]) -> None:
 def _find_currency(table: Table, columns: list[_Column]) -> None:
     for column in columns:
         signs = column.each(cells.currency_of)
+        in_header = cells.currency_of(bracketed(table.headers[column.name]).partition("/")[0])
+        signs[(signs == "") & ~column.empty[column.codes]] = in_header
         table.currency = table.currency or next(filter(None, signs), "")
         cause = f"is in another currency than the {table.currency.strip()} before it. Use one currency throughout."
         table.refuse((signs != "") & (signs != table.currency), column.name, cause)
@@ -215,6 +224,7 @@ def _refuse_ambiguous(table: Table, column: _Column, unsettled: NDArray[np.bool_
     rows = np.flatnonzero(table.unexcused(unsettled[column.codes]))
     if not len(rows):
         return
+    table.in_doubt_as_a_whole = True
     first = column.readings[column.codes[rows[0]]]
     meanings = dict.fromkeys(
         f"{cells.moment_of(value):%d %B %Y}".lstrip("0") if column.kind in DATES else f"{value:.15g}"

@@ -16,6 +16,8 @@ _OTHER_FORMATS = {  # by how they start
     r"<\?xml|<workbook": "an XML file",
     r'\[?\s*\{\s*"': "a JSON file",
 }
+_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"Rar!\x1a")
+_TEXT_AS_FORMULA = re.compile(r'^="([^"]*)"$')  # Exports write ="0041" to keep a spreadsheet from dropping the zeros.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,6 +28,8 @@ _BYTE_ORDER_MARKS = {
 
 
 def text_grids(path: str | Path, content: bytes, encoding: str | None) -> list[Grid]:
+    if content.startswith(_COMPRESSED):
+        raise InputError(f"{path}: is a compressed file. Unpack it first; only a zip file is read as it is.")
     if content.startswith(b"%PDF"):
         raise InputError(f"{path}: is a PDF document, not a table. Export the report as xlsx or CSV.")
     text = _decode(path, content, encoding)
@@ -66,10 +70,11 @@ def _split(path: str | Path, text: str, delimiter: str) -> Iterator[Sequence[str
     lines = (match[0] for match in re.finditer(r"[^\r\n]+(?:\r*\n|\r)?|\r*\n|\r", text))
     # Strict, because a quote that never closes would otherwise swallow the rows after it.
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    has_formulas = '="' in text
     done = 0
     try:
         for row in reader:
             done += 1
-            yield row
+            yield [_TEXT_AS_FORMULA.sub(r"\1", cell) for cell in row] if has_formulas else row
     except csv.Error as error:
         raise InputError(f'{path}, row {done + 1}: has a stray " or an overlong cell ({error}).') from error

@@ -18,6 +18,7 @@ class Markup:
     """What a sheet shows beyond its cells' values. Rows and columns count from 0."""
 
     cells: dict[tuple[int, int], object] = field(default_factory=dict)  # those that their bare value would misstate
+    formats: dict[tuple[int, int], str] = field(default_factory=dict)  # xlsx codes that can add to a value
     merged: list[tuple[tuple[int, int], tuple[int, int]]] = field(default_factory=list)  # first and last cell
     hidden: set[int] = field(default_factory=set)
     struck: set[int] = field(default_factory=set)

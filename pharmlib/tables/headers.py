@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
-from pharmlib.basics.errors import InputError, suggestion
+from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import as_text, as_toml, name_key
 from pharmlib.tables.cells import header_key
 from pharmlib.tables.grids import MAX_COLUMNS, Grid
@@ -129,10 +129,12 @@ def match_header(source: str, header: Sequence[Any], wanted: Wanted) -> dict[str
         if len(places) > 1
     ]
     missing = [column for column in wanted.required if column not in found]
+    if len(others) == 1 and not found and wanted.positions(re.split(r'["\s]*[,;\t|]["\s]*', others[0])):
+        raise InputError(f"{source}: each row is one cell. Split it into columns, or remove each row's outer quotes.")
     for column in missing:
         name = wanted.renamed.get(column) or column
-        near = nearest_header(name, others)
-        hint = f" Did you mean {near!r}?" if near else suggestion(name, others)
+        near = nearest_header(name, others) or _guesses(others, wanted, missing).get(column)
+        hint = f" Did you mean {near!r}?" if near else ""
         problems.append(f"{source}: missing column {name}.{hint}")
     if problems:
         seen = ", ".join(repr(as_text(cell)[:40]) for cell in header[:40] if cell != "")

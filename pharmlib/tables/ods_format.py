@@ -14,7 +14,8 @@ def ods_markup(path: str | Path, members: dict[str, bytes]) -> dict[str, Markup]
     content = fromstring(members["content.xml"])
     struck_styles = _struck_styles(content) | _struck_styles(fromstring(members.get("styles.xml", b"<none/>")))
     tables = content.iterfind("{*}body/{*}spreadsheet/{*}table")
-    return {_attributes(table)["name"]: _walk(path, table, struck_styles) for table in tables}
+    scales = b"display-factor" in members["content.xml"] + members.get("styles.xml", b"")
+    return {_attributes(table)["name"]: _walk(path, table, struck_styles, scales) for table in tables}
 
 
 def _attributes(element: Element) -> dict[str, str]:
@@ -30,7 +31,7 @@ def _struck_styles(document: Element) -> set[str]:
     }
 
 
-def _walk(path: str | Path, table: Element, struck_styles: set[str]) -> Markup:
+def _walk(path: str | Path, table: Element, struck_styles: set[str], scales: bool) -> Markup:
     markup = Markup()
     rows = range(0)
     width = 0
@@ -55,13 +56,13 @@ def _walk(path: str | Path, table: Element, struck_styles: set[str]) -> Markup:
             last_column = columns.start + int(about.get("number-columns-spanned", 1)) - 1
             if (last_row, last_column) != (rows.start, columns.start):
                 markup.merged.append(((rows.start, columns.start), (last_row, last_column)))
-            shown = _shown(cell, about)
+            shown = _shown(cell, about, scales)
             if shown is not None:
                 markup.cells.update(dict.fromkeys(product(rows, columns), shown))
     return markup
 
 
-def _shown(cell: Element, about: dict[str, str]) -> object:
+def _shown(cell: Element, about: dict[str, str], scales: bool) -> object:
     """The cell with what its text adds to its value, or None if that is nothing. A comment is no part of its text."""
     paragraphs = cell.findall("{*}p")
     text = "\n".join(map(_text, paragraphs)).strip()
@@ -73,9 +74,9 @@ def _shown(cell: Element, about: dict[str, str]) -> object:
     if kind == "percentage":
         return Percentage(float(about["value"]))
     if kind in ("float", "currency"):
-        return shown_as(float(about["value"]), text)
-    has_comment = cell.find("{*}annotation") is not None
-    return text if has_comment and kind in ("string", None) else None
+        return shown_as(float(about["value"]), text, scales)
+    is_more_than_its_value = cell.find("{*}annotation") is not None or ("string-value" in about and text)
+    return text if is_more_than_its_value and kind in ("string", None) else None
 
 
 def _text(element: Element) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -54,7 +55,7 @@ def read_table(
     options = options or ReadOptions()
     # Only the requests' columns can be switched off, such as a `unit` that holds wards.
     options = replace(options, columns={ours: theirs for ours, theirs in options.columns.items() if theirs})
-    table = open_table(source, required, optional, options, name=name, any_sheet=any_sheet, usual=usual)
+    table = open_table(source, required, optional, options, name=name, any_sheet=any_sheet, usual=usual, joins=False)
     leave_out_footer(table, required)
     report_unread(table, optional)
     parse_columns(table, {**required, **optional})
@@ -70,11 +71,12 @@ def open_table(
     name: str,
     any_sheet: bool = False,
     others: bool = True,
+    joins: bool = True,
     usual: Mapping[str, str] | None = None,
 ) -> Table:
     """The first half of `read_table`, for a caller that looks at the raw cells before `parse_columns`.
 
-    `others` keeps the unwanted columns too.
+    `others` keeps the unwanted columns too. `joins` insists on every header of a column that is made of several.
     """
     kinds = {**required, **optional}
     with_unit = [column for column, kind in kinds.items() if kind in WITH_UNIT]
@@ -101,7 +103,9 @@ def open_table(
         title: cells for title, cells in table.others.items() if not _is_untitled(title) or any(map(as_text, cells))
     }
     for column, headers in named.items():
-        if len(headers) > 1 and header_key(table.headers.get(column, "")) == header_key(headers[0]):
+        has_all = set(map(header_key, headers)) <= {header_key(as_text(title)) for title in titles}
+        has_first = header_key(table.headers.get(column, "")) == header_key(headers[0])
+        if len(headers) > 1 and has_first and (joins or has_all):
             _join(table, column, headers)
     return table
 
@@ -136,7 +140,8 @@ def _joined(cells: Sequence[object]) -> object:
     for cell in cells:
         if isinstance(cell, Uncalculated) or is_error(cell):
             return cell  # so that it is refused
-    texts = (_MIDNIGHT.sub("", as_text(cell)) for cell in cells)
+    to_the_second = (pd.Timestamp(cell).round("s") if isinstance(cell, datetime) else cell for cell in cells)
+    texts = (_MIDNIGHT.sub("", as_text(cell)) for cell in to_the_second)
     return " ".join(text for text in texts if text.lower() not in MISSING)
 
 

@@ -1,5 +1,6 @@
 """The rule for columns: each is read, shown, or set aside by the user. One warning names all the others."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,6 +14,8 @@ from pharmlib.tables.warnings import warn
 
 _VALUES_SHOWN = 3
 _LONGEST_VALUE = 24
+_TIME_HEADER = re.compile(r"(date|time|datum|tijd)(?![a-z])", re.IGNORECASE)
+_DATE_OR_TIME = re.compile(r"^\W*(\d\d?:\d\d|\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\2\d{2,4})")
 
 
 class _Unread(NamedTuple):
@@ -43,6 +46,8 @@ def report_unread(table: Table, optional: Collection[str], holds: Mapping[str, s
     for header in headers:
         values = dict.fromkeys(filter(None, map(as_text, table.others[header].unique())))
         examples = listed((repr(value[:_LONGEST_VALUE]) for value in values), _VALUES_SHOWN) or "empty"
+        if header not in guesses and (_TIME_HEADER.search(header) or any(map(_DATE_OR_TIME.search, values))):
+            guesses[header] = "the time of an appointment, or of making"
         hint = f"; is it {guesses[header]}?" if header in guesses else ""
         described.append(f"{as_toml(header)} ({examples}{hint})")
     sentence = f"Not read in {table.source}: {', '.join(described)}."

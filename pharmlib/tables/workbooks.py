@@ -7,6 +7,7 @@ from typing import Any
 
 from pharmlib.basics.errors import InputError
 from pharmlib.tables.grids import Grid, Markup
+from pharmlib.tables.number_formats import under_format
 from pharmlib.tables.ods_format import ods_markup
 from pharmlib.tables.xlsx_format import xlsx_markup
 
@@ -50,6 +51,10 @@ def _grids(path: str | Path, content: bytes, members: dict[str, bytes]) -> list[
 def _as_shown(values: list[list[Any]], markup: Markup) -> list[list[Any]]:
     # As text, since True would pass for the number 1.
     rows = [[str(cell) if cell is True or cell is False else cell for cell in row] for row in values]
+    for (row, column), code in markup.formats.items():
+        value = rows[row][column] if row < len(rows) and column < len(rows[row]) else ""
+        if isinstance(value, str | int | float) and value != "":
+            rows[row][column] = under_format(value, code) or value
     for (row, column), cell in markup.cells.items():
         rows += [[] for _ in range(len(rows), row + 1)]
         rows[row] += [""] * (column + 1 - len(rows[row]))

@@ -13,8 +13,14 @@ from pharmlib.tables.grids import Markup, check_area
 from pharmlib.tables.number_formats import under_format
 
 _TRUE = ("1", "true")
-_BUILT_IN_FORMATS = {"1": "0", "2": "0.00", "3": "#,##0", "4": "#,##0.00", "9": "0%", "10": "0.00%"}
-_PROBE = 1 / 3  # A format that shows this as it is shows every number so.
+# The formats that a file gives only by number. Calamine reads the dates, and we refuse those not listed.
+_BUILT_IN_FORMATS = {
+    **dict.fromkeys([0, 49, *range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59)], "General"),
+    **dict.fromkeys([1, 3, 5, 6, 37, 38, 41, 42], "0"),
+    **dict.fromkeys([2, 4, 7, 8, 39, 40, 43, 44], "0.00"),
+    **dict.fromkeys([9, 10], "0%"),
+    11: "0.00E+00",
+}
 _MARKED = re.compile(rb"""[<:]f[ >/]| hidden=.[1t]| ht=["']0["']| t=["']e["']|[<:]strike""")
 _FILLED_CELL = re.compile(rb"""[<:]c [^>]*?\br=["']([A-Z]+)(\d+)[^>]*(?<!/)>""")
 
@@ -63,13 +69,13 @@ def _has_strike(element: Element) -> bool:
 
 
 def _styles(styles: Element) -> tuple[dict[str, str], set[str]]:
-    own_codes = {each.get("numFmtId", ""): each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/*")}
+    own_codes = {int(each.get("numFmtId", 0)): each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/*")}
     codes = {**_BUILT_IN_FORMATS, **own_codes}
     struck_fonts = {str(at) for at, font in enumerate(styles.iterfind("{*}fonts/*")) if _has_strike(font)}
     formats, struck = {}, set()
     for at, style in enumerate(styles.iterfind("{*}cellXfs/*")):
-        code = codes.get(style.get("numFmtId", ""), "")
-        if code and (";" in code or under_format(_PROBE, code) is not None):
+        code = codes.get(int(style.get("numFmtId", 0)), "unknown")
+        if code and (";" in code or under_format(1 / 3, code) is not None):  # Plain formats show a third in full.
             formats[str(at)] = code
         if style.get("fontId") in struck_fonts:
             struck.add(str(at))
@@ -132,7 +138,5 @@ def _note_cell(cell: Element, place: tuple[int, int], book: _Book, markup: Marku
         markup.cells[place] = Uncalculated(parts["f"].text or "")
     elif kind == "e":
         markup.cells[place] = value or "#VALUE!"
-    elif kind == "n" and value and style in book.formats:
-        shown = under_format(float(value), book.formats[style])
-        if shown is not None:
-            markup.cells[place] = shown
+    elif kind != "d" and style in book.formats:
+        markup.formats[place] = book.formats[style]

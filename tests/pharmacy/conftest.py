@@ -32,3 +32,9 @@ def planned(csv):
         return plan(csv(header, *rows, name="requests.csv"), medications, date=date, **options)
 
     return run
+
+
+@pytest.fixture
+def case(fixtures, monkeypatch):
+    """Go into a case's folder."""
+    return lambda name: monkeypatch.chdir(fixtures / "cases" / name)

@@ -12,12 +12,6 @@ pytestmark = pytest.mark.slow
 MARCH, OCTOBER = "2026-03-02", "2026-10-20"
 
 
-@pytest.fixture
-def case(fixtures, monkeypatch):
-    """Go into a case's folder."""
-    return lambda name: monkeypatch.chdir(fixtures / "cases" / name)
-
-
 def actions(result):
     return dict(zip(result.requests["request"], result.requests["action"], strict=True))
 
@@ -147,7 +141,7 @@ def test_clock_change(case, monkeypatch):
         time.tzset()
         result = plan("r.csv", "m.csv", date="2026-10-23")
     time.tzset()
-    assert actions(result) == {"A": "make", "B": "wait"}
+    assert result.requests["caution"].str[:28].tolist() == ["", "Do not make it before 08:30:"]
     assert result.requests["use_by"][0] == datetime.datetime(2026, 10, 26, 7)
 
 

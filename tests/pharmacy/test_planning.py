@@ -5,7 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pharmlib import POLICIES, InputError, plan
+from pharmlib import POLICIES, plan
 from pharmlib.basics.storage import DATA
 
 MONDAY, FRIDAY = "2026-03-02", "2026-03-06"
@@ -77,8 +77,8 @@ def test_a_dataframes_other_columns_may_hold_anything(one_drug):
 
 
 def test_a_dataframes_true_is_no_dose(one_drug):
-    with pytest.raises(InputError, match="row 1, column dose: 'True' is not a number"):
-        plan(requests(("1", 1, MONDAY), ("2", True, MONDAY)), one_drug(), date=MONDAY)
+    [doubtful] = plan(requests(("1", 1, MONDAY), ("2", True, MONDAY)), one_drug(), date=MONDAY).to_dict()["attention"]
+    assert "Row 1, column dose: 'True' is not a number" in doubtful["reason"]
 
 
 def test_users_text_stays_text(one_drug, tmp_path):
@@ -86,7 +86,7 @@ def test_users_text_stays_text(one_drug, tmp_path):
     asked = requests(("=1+1", 0.125, MONDAY), ("007", 214.3, MONDAY), medication="<b>")
     plan(asked, one_drug(medication="<b>"), date=MONDAY).save(*paths)
     rows = list(csv.DictReader(paths[0].read_text(encoding="utf-8-sig").splitlines()))
-    assert [(row["request"], row["dose"]) for row in rows] == [("'=1+1", "0.125"), ("007", "214.3")]
+    assert [(row["request"], row["dose"]) for row in rows] == [("007", "214.3"), ("'=1+1", "0.125")]
     cells = [cell for sheet in openpyxl.load_workbook(paths[1]) for row in sheet for cell in row]
     assert {"=1+1", "007", 214.3} <= {cell.value for cell in cells} and all(cell.data_type != "f" for cell in cells)
     page = paths[2].read_text(encoding="utf-8")

@@ -125,7 +125,7 @@ def test_a_saved_instance_keeps_a_duration(planned, fixtures, tmp_path):
 
 @pytest.mark.parametrize(
     ("times", "vials"),
-    [([" 09:00", " 11:00", " 12:00"], 1), ([" 09:00", " 13:00", " 17:01"], 2), ([" 09:00", "", ""], 3)],
+    [([" 09:00", " 11:00", " 12:00"], 1), ([" 09:00", " 12:59", " 17:01"], 2), ([" 09:00", "", ""], 3)],
 )
 def test_only_doses_with_a_common_time_of_making_share_a_vial_also_in_a_replay(planned, csv, in_hours, times, vials):
     rows = [f"{at},a,100,{MON}{time}" for at, time in enumerate(times)]

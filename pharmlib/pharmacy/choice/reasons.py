@@ -1,137 +1,119 @@
 """Why a dose is made early or waits, and why a leftover goes unused. Each follows from one medication's numbers."""
 
 import datetime
-from dataclasses import replace
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pharmlib.basics.text import count, money
-from pharmlib.model.costs import dose_costs
-from pharmlib.model.state import Decision, State
-from pharmlib.pharmacy.books import Books, Supply, total_doses
 from pharmlib.pharmacy.choice.coming_days import Course
+from pharmlib.pharmacy.choice.gains import CENT, Gains
 from pharmlib.pharmacy.wording import NOT_TODAY, day_name, hours_name
 
 EXPENSIVE_LEFTOVER = 50.0  # From this much spillage, the sheet says why it could not be avoided.
-_CENT = 0.005
 
 
 class Explainer:
-    """The reasons for one decision. `queue` holds the scheduled requests, in the order of the state's queue."""
+    """The reasons for one schedule. `queue` holds the scheduled requests, in the order of the state's queue."""
 
-    def __init__(
-        self, books: Books, state: State, decision: Decision, queue: pd.DataFrame, course: Course, load: pd.DataFrame
-    ) -> None:
-        self.books = books
-        self.pharmacy = books.pharmacy
-        self.state = state
-        self.decision = decision
+    def __init__(self, gains: Gains, schedule: np.ndarray, queue: pd.DataFrame, course: Course, today: datetime.date):
+        self.gains = gains
+        self.pharmacy = gains.books.pharmacy
+        self.state = gains.state
+        self.schedule = schedule
         self.queue = queue
         self.course = course
-        self.load = load
-        self.medications = state.instance.catalogue.medications
-        self.totals = total_doses(state, decision.make)
-        self.is_full = decision.make.sum() >= state.day["capacity"]
-        self.supply = cache(partial(books.supply, state))
-        self.later_supply = cache(partial(books.supply, replace(state, stock=state.instance.empty_stock())))
+        self.today = today
 
     def reasons(self) -> list[str]:
         """Per request of the queue. A dose that is made on its day needs none."""
         reasons = []
-        columns = (self.queue.itertuples(), self.state.queue, self.course.made_on, self.state.must, self.state.may)
-        for row, request, day, must, may in zip(*columns, strict=True):
-            if day == 0:
-                reasons.append(self._why_early(request, must) if row.tau else "")
+        for i, (row, may) in enumerate(zip(self.queue.itertuples(), self.state.may, strict=True)):
+            if self.schedule[i] == 0:
+                reasons.append(self._why_early(i, row.tau) if row.tau else "")
             else:
-                why = self._why_not_chosen(request) if may else self._why_not_allowed(row)
-                reasons.append(f"{NOT_TODAY}{why}{self._planned_for(request, day)}")
+                why = self._why_not_chosen(i) if may else self._why_not_allowed(row)
+                reasons.append(f"{NOT_TODAY}{why}{self._planned_for(i)}")
         return reasons
 
     def _money(self, amount: float) -> str:
         return money(amount, self.pharmacy.currency)
 
-    def _gain(self, request: np.void, made: bool) -> tuple[Supply, Supply]:
-        """The supply of its medication without this dose, and with it."""
-        at = int(request["medication"])
-        others = int(self.totals[at] - made * request["dose"])
-        return self.supply(at, others), self.supply(at, others + int(request["dose"]))
+    def _day(self, days_from_today: int) -> str:
+        return day_name(self.today + datetime.timedelta(int(days_from_today)))
 
-    def _risk(self, request: np.void) -> float:
-        at = request["medication"]
-        return dose_costs(request, self.medications[at])[1] * self.books.real_share[at]
+    def _why_early(self, i: int, tau: int) -> str:
+        ahead = f"Made {count(tau, 'day')} early"
+        if self.gains.must[i]:
+            return f"{ahead}: risks {self._money(self.gains.risk(i, tau))} through cancellation."
+        gain = self.gains.of([i], self.schedule)
+        risk = f"risks {self._money(gain.risk)} through cancellation"
+        due = self._day(self.gains.due[i])
+        what = "spillage and caps" if self.pharmacy.cap_days[self.queue["medication"].iloc[i]] else "spillage"
+        # The gain that justifies the dose comes first: today's if that is enough, and otherwise that of all days.
+        by_today = gain._replace(in_all=0.0).pays() or gain.today > gain.in_all - CENT
+        saved, when = (gain.today, "today") if by_today else (gain.in_all, "over the known requests")
+        effect = f"{'saves' if saved > -CENT / 2 else 'adds'} {self._money(abs(saved))} of {what} {when}"
+        fewer = f" opens {count(gain.fewer_vials, 'vial')} fewer," if gain.fewer_vials > 0 else ""
+        sentence = f"{ahead}: {effect},{fewer} {risk}."
+        if not self.course.looks_ahead:
+            return sentence
+        if self.gains.prevents_overflow(i, self.schedule):
+            return f"{sentence} It relieves {due}, which is full."
+        if not gain.pays() and (overtime := self.gains.expected_overtime(i, self.schedule)):
+            return (
+                f"{sentence} It keeps room on {due} for new requests, which saves {self._money(overtime)} of overtime."
+            )
+        later = gain.in_all - gain.today
+        return (
+            f"{sentence} On {due} it would add {self._money(later)} of {what}."
+            if by_today and later >= CENT
+            else sentence
+        )
 
-    def _why_early(self, request: np.void, must: bool) -> str:
-        ahead = f"Made {count(int(request['tau']), 'day')} early"
-        risk = f"risks {self._money(self._risk(request))} through cancellation"
-        if must:
-            return f"{ahead}: {risk}."
-        without, with_it = self._gain(request, made=True)
-        saved = without.loss - with_it.loss
-        effect = "saves" if saved > -_CENT else "adds"
-        what = "spillage" if without.cap == with_it.cap else "spillage and caps"
-        fewer = f" opens {count(without.vials - with_it.vials, 'vial')} fewer," if with_it.vials < without.vials else ""
-        today = f"{ahead}: {effect} {self._money(abs(saved))} of {what} today,{fewer} {risk}."
-        return today + (self._what_it_spares(request) if self.course.looks_ahead else "")
-
-    def _what_it_spares(self, request: np.void) -> str:
-        """The good that an early dose does to the day on which it is due, as the rest is planned."""
-        due = int(request["due"])
-        if due not in self.load.index:
-            return ""
-        day = self.load.loc[due]
-        if pd.notna(day["capacity"]) and day["planned"] >= day["capacity"]:
-            return f" It relieves {day_name(day['date'])}, which is full."
-        at = int(request["medication"])
-        others = self._planned_total(at, due)
-        spared = self.later_supply(at, others + int(request["dose"])).loss - self.later_supply(at, others).loss
-        # With caps, that day's spillage depends on the vials that are open by then.
-        if spared < _CENT or self.medications[at]["cap_days"]:
-            return ""
-        return f" On {day_name(day['date'])} it would add {self._money(spared)} of spillage."
-
-    def _planned_total(self, at: int, day: int) -> int:
-        return int(self.state.queue["dose"][(self.course.made_on == day) & (self.state.medication == at)].sum())
-
-    def _planned_for(self, request: np.void, day: int) -> str:
+    def _planned_for(self, i: int) -> str:
         """For a policy that looks ahead: the day that it has in mind."""
-        if not self.course.looks_ahead or day not in self.load.index:
+        day = self.course.made_on[i]
+        if not self.course.looks_ahead or day <= 0:
             return ""
-        at = int(request["medication"])
-        dose = int(request["dose"])
-        total = self._planned_total(at, day)
-        apart = self.later_supply(at, dose).loss + self.later_supply(at, total - dose).loss
+        at = int(self.state.medication[i])
+        dose = int(self.state.queue["dose"][i])
+        total = int(self.state.queue["dose"][(self.schedule == day) & (self.state.medication == at)].sum())
+        no_stock = self.state.stock[at, :0]
+        alone, rest, together = (
+            self.gains.books.supply(at, each, no_stock, 1).loss for each in (dose, total - dose, total)
+        )
         in_one_batch = self.state.instance.names[at] not in self.pharmacy.hours
-        shares = in_one_batch and apart - self.later_supply(at, total).loss >= _CENT
-        return f" Planned for {day_name(self.load['date'][day])}{', to share a vial' if shares else ''}."
+        shares = in_one_batch and alone + rest - together >= CENT / 2
+        return f" Planned for {self._day(day)}{', to share a vial' if shares else ''}."
 
-    def _why_not_chosen(self, request: np.void) -> str:
-        if not self.totals[request["medication"]] and not self.state.stock[request["medication"]]["remaining"].any():
+    def _why_not_chosen(self, i: int) -> str:
+        at = self.state.medication[i]
+        made = self.schedule == 0
+        if not made[self.state.medication == at].any() and not self.state.stock[at]["remaining"].any():
             return "no vial of it is open."
-        without, with_it = self._gain(request, made=False)
-        saved = without.loss - with_it.loss
-        if saved < _CENT:
+        gain = self.gains.of([i], self.schedule, days=1)
+        if gain.today < CENT / 2:
             return "it would save no spillage."
-        value = request["dose"] * self.books.prices[request["medication"]]
-        risk = value * (1 - (1 - request["eta"]) ** request["due"])  # on the nights that it need not exist
-        would = f"it would save {self._money(saved)}"
-        if saved <= risk:
-            return f"{would}, but risk {self._money(risk)} through cancellation."
-        if saved - risk <= self.pharmacy.settings.min_saving:
-            return f"{would} and risk {self._money(risk)}, which gains less than --min-saving."
-        if self.is_full:
+        would, risk = f"it would save {self._money(gain.today)}", self._money(gain.risk)
+        if gain.today <= gain.risk:
+            return f"{would}, but risk {risk} through cancellation."
+        if gain.today - gain.risk <= self.pharmacy.settings.min_saving:
+            return f"{would} and risk {risk}, which gains less than --min-saving."
+        if made.sum() >= self.state.day["capacity"]:
             return f"{would}, but today's capacity is used up."
-        return f"{would} and risk {self._money(risk)}; the policy leaves it for later."
+        return f"{would} and risk {risk}; the policy leaves it for later."
 
     def _why_not_allowed(self, row: Any) -> str:
         if not self.state.day["open"]:
             return "the pharmacy is closed."
         if row.tau > row.keeps:
-            first = row.appointment - datetime.timedelta(row.keeps)
+            first = row.appointment - datetime.timedelta(max(row.keeps, row.tau - row.due))
             keeps = self.pharmacy.shelf_life(row.medication)
             runs = f"it runs for {hours_name(row.duration_hours)}, so " if row.duration_hours else ""
+            if first == row.appointment:
+                return f"{runs}it would not keep. Make it on the day."
             return f"{runs}its shelf life of {keeps} reaches only from {day_name(first)}."
         ahead = count(row.tau, "day")
         return f"it is {ahead} ahead, beyond the horizon of {self.pharmacy.horizon} (see --horizon)."
@@ -142,7 +124,7 @@ def why_unused(medications: pd.DataFrame, requests: pd.DataFrame, cap_days: dict
     discards_leftover = (medications["leftover"] > 0) & medications["capped_until"].isna()
     discards = discards_leftover | (medications["expiring"] > 0)
     expensive = medications.index[discards & (medications["spillage"] >= EXPENSIVE_LEFTOVER)]
-    waiting = requests[requests["action"] == "wait"].sort_values("appointment", kind="stable")
+    waiting = requests[requests["action"] == "wait"].sort_values(["appointment", "time", "request"])
     others: dict[str, list[str]] = {name: [] for name in expensive}
     for name, request, reason in waiting[["medication", "request", "reason"]].itertuples(index=False):
         if name in others:

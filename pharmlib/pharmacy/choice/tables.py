@@ -9,10 +9,10 @@ import pandas as pd
 
 from pharmlib.model.medications import GRID, MAX_DECIMALS
 from pharmlib.model.state import Decision, State
-from pharmlib.pharmacy.batches import ANY_TIME, Batch, batches_of
+from pharmlib.pharmacy.batches import Batch, batches_of, windows_on
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.choice import triage
+from pharmlib.pharmacy.choice import bags, triage
 from pharmlib.pharmacy.choice.reasons import why_unused
 from pharmlib.pharmacy.export.orders import SHOWN
 from pharmlib.pharmacy.vocabulary import PLAN_COLUMNS
@@ -47,11 +47,16 @@ def request_table(
     table = requests.assign(batch=batch.reindex(requests.index))
     table.loc[batch.index, "action"] = "make"
     table.loc[batch.index, "use_by"] = timing["use_by"]
+    table["caution"] = timing["caution"].astype("str").reindex(table.index, fill_value="")
+    table["unconfirmed"] = (table["made"] | table["recorded"]) & (table["made_dose"] != table["dose"])
     table["time"] = table["needed"].dt.strftime("%H:%M").where(table["timed"], "").astype("str")
 
-    spare = pd.Series(triage.point_out_spare_doses(requests), dtype="str")
-    for more in (timing["caution"], reasons, spare):
-        table["reason"] = (table["reason"] + " " + more.astype("str").reindex(table.index, fill_value="")).str.strip()
+    spare = pd.Series(bags.point_out_spare_doses(requests), dtype="str")
+    table["reason"] = table["caution"] + " " + table["reason"]
+    for more in (reasons, spare):
+        table["reason"] = (
+            table["reason"].str.strip() + " " + more.astype("str").reindex(table.index, fill_value="")
+        ).str.strip()
 
     shown = {name: name.removeprefix(SHOWN) for name in table if name.startswith(SHOWN)}
     taken = {*PLAN_COLUMNS, "date", "vials", "notes", "warnings"}
@@ -83,20 +88,36 @@ def batch_table(
         vials = [(size / GRID, number, products[name, size]) for size, number in mix]
         unit = books.pharmacy.units.get(name) or max(queue["unit"].iloc[batch.doses], default="")
         amounts = [amount / GRID for amount in (batch.total, drawn, leftover, expiring)]
-        return [name, _when(batch), len(batch.doses), *amounts, capped_until, bill, spillage, premium, unit, vials]
+        return [
+            name,
+            _when(books.pharmacy, queue.iloc[batch.doses]),
+            len(batch.doses),
+            *amounts,
+            capped_until,
+            bill,
+            spillage,
+            premium,
+            unit,
+            vials,
+        ]
 
     columns = ["medication", "when", "doses", *_AMOUNTS, "capped_until", *_MONEY, "unit", "vials"]
     kinds = {"doses": int, "capped_until": "datetime64[s]"} | dict.fromkeys(_AMOUNTS + _MONEY, float)
     return pd.DataFrame(map(row, batches), columns=columns).astype(kinds)
 
 
-def _when(batch: Batch) -> str:
-    if batch.window == ANY_TIME:
-        return ""
-    if np.isnan(batch.window[0]):
-        return "just before it is given"
-    first, last = (f"{minute // 60:02}:{minute % 60:02}" for minute in np.ceil(batch.window).astype(int))
-    return f"at {first}" if first == last else f"between {first} and {last}"
+def _when(pharmacy: Pharmacy, doses: pd.DataFrame) -> str:
+    """The window that these doses have in common, or "" if that is the whole day."""
+    windows = windows_on(doses[["start", "end"]].to_numpy(), doses["tau"].to_numpy())
+    start = np.ceil(windows[:, 0].max(initial=0))
+    end = np.floor(np.nanmin(windows[:, 1], initial=np.inf))
+    if start > 0 and (np.isnan(windows[:, 1]).any() or (start >= end and len(doses) > 1)):
+        return "each dose at its own time" if len(doses) > 1 else "just before it is given"
+    opening = pharmacy.opening(datetime.date.min)
+    first, last = (f"{opening + datetime.timedelta(minutes=min(each, 10**6)):%H:%M}" for each in (start, end))
+    if end == np.inf:
+        return f"from {first}" if start else ""
+    return f"at {last}" if start >= end else f"between {first} and {last}"
 
 
 def medication_table(pharmacy: Pharmacy, batches: pd.DataFrame, requests: pd.DataFrame, gap: int) -> pd.DataFrame:

@@ -27,6 +27,7 @@ def check_amounts(table: Table, column: str, medications: pd.DataFrame, *, among
         (doubtful, f"is ambiguous: its point may mark decimals or thousands. {which_mark}"),
     ]:
         table.refuse(rows & among, column, cause)
+    table.in_doubt_as_a_whole |= bool(table.unexcused(doubtful & among).any())
     table.values[column] = amount.clip(-MAX_AMOUNT, MAX_AMOUNT).round(MAX_DECIMALS)
 
 

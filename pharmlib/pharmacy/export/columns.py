@@ -96,7 +96,7 @@ def report_the_rest(table: Table, optional: Collection[str], settings: Settings)
             holds[header] = "unit"
         elif values and all(map(is_duration, values)):
             holds[header] = "duration_hours"
-        elif any(meaning.get(status_word(cell)) in ("hold", "cancelled") for cell in values):
+        elif any(meaning.get(status_word(cell)) in ("hold", "cancelled", "no_show") for cell in values):
             holds[header] = "status"
     report_unread(table, optional, holds)
 

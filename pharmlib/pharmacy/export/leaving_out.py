@@ -3,8 +3,9 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fnmatch import fnmatchcase
+from typing import Any
 
 import pandas as pd
 
@@ -67,6 +68,27 @@ def warn_of_made_bags(requests: pd.DataFrame, medications: list[str], today: dat
             f"Left out by [only], but made: {some(bags['request'])}. Do not release a bag that is cancelled, and count "
             "the open vials. A column that says what is cancelled belongs under [columns], as cancelled."
         )
+
+
+def kept_as(table: Table, settings: Settings) -> pd.Series:
+    """Per row, its values under [only], such as "Route IV", except those that are part of its medication."""
+    values = pd.Series("", table.raw.index, dtype=object)
+    in_medication = table.headers["medication"].split(" + ")
+    for cells in map(table.use, settings.only):
+        if cells is not None and cells.name not in in_medication:
+            values += f" {cells.name} " + _each(cells, _value_key).str.upper()
+    return values.str.strip()
+
+
+def warn_of_mixed_rows(queue: pd.DataFrame, batches: Iterable[Any]) -> None:
+    """Rows that [only] tells apart, such as IV and SC, may need different products."""
+    for doses in (queue.iloc[batch.doses] for batch in batches):
+        if doses["kept_as"].nunique() > 1:
+            values = listed(sorted(set(doses["kept_as"])))
+            warn(
+                f"One batch of {doses['medication'].iloc[0]} has doses with {values}. If they need different products, "
+                'write medication = ["HEADER", "OTHER HEADER"] under [columns].'
+            )
 
 
 def left_out_counts(requests: pd.DataFrame) -> dict[str, int]:

@@ -1,5 +1,7 @@
 """Requests and order histories, read from a hospital's export and checked."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,7 @@ from pharmlib.model.medications import MAX_DAYS
 from pharmlib.pharmacy import vocabulary
 from pharmlib.pharmacy.export import checks, columns, statuses
 from pharmlib.pharmacy.export.ids import name_requests
-from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, not_compounded_note, only_note, why_left_out
+from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, kept_as, not_compounded_note, only_note, why_left_out
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.wording import amount, some
 from pharmlib.tables.cells import date_readings, number_readings, split_unit
@@ -22,8 +24,10 @@ from pharmlib.tables.rows import leave_out_footer
 from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import name_rows, warn
 
+_MIDNIGHT = re.compile(r"[ T](0?0[:.]?00|12(:00)?(:00)? ?am)(?!\d)", re.IGNORECASE)
+_COST_THEIR_ROW = ("dose", "appointment", "duration_hours", "made_on", "made_dose")
 SHOWN = "shown:"  # starts the name of a column that only goes on the sheet
-_PLAUSIBLE = 25  # A dose is doubted beyond this many large vials, or below this part of a small one.
+_PLAUSIBLE = 25  # Without min_dose and max_dose, a dose is doubted from this many vials, or this part of one.
 
 
 def read_requests(
@@ -34,6 +38,7 @@ def read_requests(
     Added columns: `order` is the id as given, which `request` makes unique. `needed` is the appointment's time if it
     is `timed`, and else the end of its day. `no_amount` marks a dose whose `unit` does not convert. `made` and
     `maybe_made` are what the file says of that, whatever the status. `left_out` says why a row is.
+    `doubt` names the cells that cannot be read, in a row that costs only itself.
     `attrs` holds the `time_zone` that the times are in, and `notes` on what is left out.
     """
     settings = Settings.of(settings, options)
@@ -43,9 +48,35 @@ def read_requests(
     for header, cells in columns.shown_columns(table, settings, must_exist=True).items():
         table.values[SHOWN + header] = cells
     columns.report_the_rest(table, vocabulary.OPTIONAL_REQUEST_COLUMNS, settings)
+    table.values["kept_as"] = kept_as(table, settings)
+    _keep_doubtful_rows(table)
     requests = table.checked()
     requests.attrs = {"time_zone": table.time_zone, "notes": not_compounded_note(requests) + only_note(requests)}
     return requests
+
+
+def _keep_doubtful_rows(table: Table) -> None:
+    """A dose, time or duration that cannot be read becomes its row's `doubt`, unless most rows have one.
+
+    Any other problem, and any that may concern the whole file, stays in `table.problems` and refuses the file.
+    """
+    requests = table.values
+    requests["doubt"] = ""
+    doubtful = sorted({at for at, _ in table.problems})
+    about_a_row = all(column in _COST_THEIR_ROW for _, column in table.problems) and not table.in_doubt_as_a_whole
+    if not about_a_row or 2 * len(doubtful) > (requests["status"] != LEFT_OUT).sum():
+        return
+    for at, column in sorted(table.problems):
+        row = requests.index[at]
+        message = table.describe(at, column)
+        requests.loc[row, "doubt"] = f"{requests.loc[row, 'doubt']} {message[0].upper()}{message[1:]}".strip()
+        requests.loc[row, column] = pd.NaT if column in ("appointment", "made_on") else np.nan
+        requests.loc[row, "no_amount"] |= (
+            column == "made_dose"
+        )  # So its order's amount does not pass for what was made.
+    table.problems.clear()
+    for advice in table.advice:
+        warn(" ".join(advice.split()))
 
 
 def read_history(
@@ -64,16 +95,16 @@ def read_history(
     checks.check_dates(table, "ordered")
     history["ordered"] = history["ordered"].dt.normalize()
     history["cancelled"] = history["cancelled"].dt.normalize() if "cancelled" in history else pd.NaT
+    history["cancelled"] = history["cancelled"].mask(history["no_show"], history["appointment"])
     table.refuse(history["cancelled"] < history["ordered"], "cancelled", "is before the request was ordered.")
     typical = history["ordered"].median()
     for column in ("ordered", "appointment"):
         far = (history[column] - typical).dt.days.abs() > MAX_DAYS
         table.refuse(far, column, f"is more than the limit of {MAX_DAYS:,} days from the middle of the history.")
     undated = (history["status"] == "cancelled") & history["cancelled"].isna()
-    if "cancelled" in table.raw:
-        table.refuse(undated, "cancelled", "needs a date, as the request was cancelled.")
-    else:
-        table.refuse(undated, "status", "needs a date in the column cancelled.")
+    no_show = "List a word for a patient who did not come under [statuses], as no_show."
+    column = "cancelled" if "cancelled" in table.raw else "status"
+    table.refuse(undated, column, f"needs a date in the column cancelled, as the request was cancelled. {no_show}")
     replayable = _replayable(table.source, table.checked(), pd.Series(table.excused, history.index))
     replayable.attrs = {"time_zone": table.time_zone, "notes": only_note(history)}
     return replayable
@@ -117,7 +148,7 @@ def _read_orders(
     left_out = why_left_out(table, names, settings)
     stated = statuses.stated_status(table, meaning)
     marked = statuses.marked_cancelled(table, meaning)
-    cancelled = (stated == "cancelled") | (marked == 1)
+    cancelled = stated.isin(["cancelled", "no_show"]) | (marked == 1)
     held = (stated == "hold") | statuses.marked_held(table)
     was_made = (stated == "made") | _filled(table, "made_on") | _filled(table, "made_dose")
     # A cancelled row may hold anything, unless its dose was made, or a replay can make it before it is cancelled.
@@ -129,10 +160,11 @@ def _read_orders(
     parse_columns(table, required | optional)
 
     requests = table.values
-    statuses.refuse_unknown_statuses(table, stated)
+    statuses.refuse_unknown_statuses(table, stated, is_history="ordered" in required)
     table.refuse(marked.isna(), "cancelled", "is neither a date nor yes or no.")
     requests["left_out"] = left_out
     requests["made"] = stated == "made"
+    requests["no_show"] = stated == "no_show"
     cases = [left_out != "", cancelled, held]
     requests["status"] = np.select(cases, [LEFT_OUT, "cancelled", "hold"], stated.fillna("open"))
 
@@ -140,8 +172,8 @@ def _read_orders(
     if unknown := check_names(table, names):
         line = f"leave_out = {as_toml(unknown)}"
         table.advice.append(f"Only what you never compound goes at the top of that file, in {line}")
-    _read_doses(table, medications)
-    _read_appointments(table)
+    _read_doses(table, medications, may_be_empty=cancelled | held)
+    _read_appointments(table, may_be_empty=cancelled | held)
     _read_options_of_request(table)
     columns.warn_of_separate_times(table, medications, settings)
     requests["medication"] = names.fillna(as_given)
@@ -165,11 +197,11 @@ def _filled(table: Table, column: str) -> pd.Series:
     return ~table.raw[column].map(name_key).isin(MISSING)
 
 
-def _read_doses(table: Table, medications: pd.DataFrame) -> None:
+def _read_doses(table: Table, medications: pd.DataFrame, may_be_empty: pd.Series) -> None:
     requests = table.values
     given = units_of(table, "dose", "dose_unit" if "dose_unit" in requests else "unit")
     requests["no_amount"] = convert_amounts(table, "dose", given, medications)
-    checks.check_amounts(table, "dose", medications)
+    checks.check_amounts(table, "dose", medications, among=_filled(table, "dose") | ~may_be_empty)
     requests["dose"] = requests["dose"].where(requests["dose"] > 0)
     own = unit_of(requests["medication"], medications)
     requests["given_unit"] = given
@@ -184,22 +216,30 @@ def _read_doses(table: Table, medications: pd.DataFrame) -> None:
 
 def _warn_of_implausible(source: str, requests: pd.DataFrame, medications: pd.DataFrame) -> None:
     grouped = medications.groupby("medication")
-    lowest = np.fmin(grouped["vial_size"].min() / _PLAUSIBLE, grouped["min_dose"].min())
-    highest = np.fmax(grouped["vial_size"].max() * _PLAUSIBLE, grouped["max_dose"].max())
+    lowest = grouped["min_dose"].min().fillna(grouped["vial_size"].min() / _PLAUSIBLE)
+    highest = grouped["max_dose"].max().fillna(grouped["vial_size"].max() * _PLAUSIBLE)
     names = requests["medication"]
     odd = requests[(requests["dose"] < names.map(lowest)) | (requests["dose"] > names.map(highest))]
     for name, rows in odd.groupby("medication"):
         doses = listed(f"{row.request} ({amount(row.dose, row.unit)})" for row in rows.itertuples())
-        sizes = " or ".join(map(amount, grouped.get_group(name)["vial_size"]))
-        warn(f"{source}: check the dose and unit of {doses}: implausible for {name}, whose vial holds {sizes}.")
+        usual = f"{amount(lowest[name])} to {amount(highest[name])}"
+        warn(f"{source}: check the dose and unit of {doses}: implausible for {name}, as it is outside {usual}.")
 
 
-def _read_appointments(table: Table) -> None:
-    checks.check_dates(table, "appointment")
+def _read_appointments(table: Table, may_be_empty: pd.Series) -> None:
+    """Midnight is a time only if it comes from a column of times. Beside a date, it is how programs write no time."""
     requests = table.values
+    table.refuse(~_filled(table, "appointment") & ~may_be_empty, "appointment", "is empty.")
     moment = requests["appointment"]
     day = moment.dt.normalize()
-    requests["timed"] = moment > day
+    written_out = table.raw["appointment"].map(lambda cell: isinstance(cell, str) and bool(_MIDNIGHT.search(cell)))
+    at_midnight = (moment == day) & written_out.astype(bool)
+    has_column_of_times = " + " in table.headers["appointment"]
+    requests["timed"] = (moment > day) | (at_midnight & has_column_of_times)
+    if (unsure := at_midnight & ~requests["timed"] & (requests["status"] == "open")).any() and (moment > day).any():
+        warn(
+            f"{table.source}, {name_rows(requests.index[unsure])}: 00:00 counts as no time. For midnight, write 00:01."
+        )
     requests["unreadable_day"] = moment.isna() & _filled(table, "appointment")
     requests["needed"] = moment.where(requests["timed"], day + pd.Timedelta(hours=23, minutes=59))
     requests["appointment"] = day
@@ -238,6 +278,12 @@ def _read_what_was_made(table: Table, medications: pd.DataFrame) -> None:
     # A cancellation or a hold overwrites the status "made". So an empty made_on proves that a dose was not made only
     # in an export that fills it in for every made dose.
     records_making &= not (requests["made"] & requests["made_on"].isna() & (requests["status"] != LEFT_OUT)).any()
-    requests["made"] |= requests["made_on"].notna() | requests["made_dose"].notna()
+    unreadable = [at for at, column in table.problems if column in ("made_on", "made_dose")]
+    requests["made"] |= (
+        requests["made_on"].notna() | requests["made_dose"].notna() | requests.index.isin(requests.index[unreadable])
+    )
+    requests["given"] = statuses.says(table, vocabulary.GIVEN)
+    is_open = (requests["status"] == "open") & ~statuses.says(table, vocabulary.SILENT_ON_MAKING)
+    requests["reopened"] = requests["made"] & is_open
     requests["maybe_made"] = requests["status"].isin(["cancelled", "hold"]) & ~requests["made"] & (not records_making)
     requests["status"] = requests["status"].mask(requests["made"] & (requests["status"] == "open"), "made")

@@ -53,15 +53,21 @@ def marked_cancelled(table: Table, meaning: dict[str, str]) -> pd.Series:
     return cells.map({cell: reading(cell) for cell in cells.unique()}).astype(float)
 
 
-def refuse_unknown_statuses(table: Table, stated: pd.Series) -> None:
+def says(table: Table, words: list[str]) -> pd.Series:
+    """Whether each row's status is one of these words. Without a status column, every status is empty."""
+    cells = table.raw.get("status", pd.Series("", table.raw.index))
+    return cells.isin([cell for cell in cells.unique() if status_word(cell) in words])
+
+
+def refuse_unknown_statuses(table: Table, stated: pd.Series, is_history: bool) -> None:
+    """A replay leaves held requests out, so the advice for a history does not offer `hold`."""
     unknown = table.unexcused(stated.isna())
     if unknown.any():
         table.refuse(unknown, "status", "is not open, hold, made or cancelled.")
         words = as_toml([as_text(cell) for cell in table.raw["status"][unknown].unique()[:20]])
-        table.advice.append(
-            "Say what these words mean in a file for --settings, by moving each to its line:\n\n"
-            f"[statuses]\nopen = []\nhold = {words}\nmade = []\ncancelled = []\n"
-        )
+        lines = [f"{status} = []" for status in STATUSES if not (is_history and status == "hold")]
+        how = "Say what these words mean in a file for --settings. no_show is for a patient who did not come:"
+        table.advice.append("\n".join([how, "", "[statuses]", f"# Move each to its line: {words}", *lines, ""]))
 
 
 def marked_held(table: Table) -> pd.Series:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,6 +11,7 @@ import pandas as pd
 from pharmlib.basics.text import count, money
 from pharmlib.pharmacy.vocabulary import PLAN_COLUMNS
 from pharmlib.pharmacy.wording import NOT_TODAY, amount, baseline_name, day_name, hours_name, moment_name, printable
+from pharmlib.tables.time_zones import local_time
 
 if TYPE_CHECKING:
     from pharmlib.pharmacy.sheet.plan import Plan
@@ -32,6 +34,7 @@ class Line(NamedTuple):
 
     cells: list[str]
     reason: str
+    caution: str  # a safety line, which stands out from the reason
 
 
 class Group(NamedTuple):
@@ -57,7 +60,14 @@ def tally(plan: Plan) -> str:
     parts = [f"{label}: {counts.get(action, 0)}" for action, label in SECTIONS.items()]
     if plan.left_out:
         parts.append(f"left out: {sum(plan.left_out.values())}")
-    return ", ".join(parts).capitalize() + "."
+    rerun = f" This plan follows {count(plan.made_earlier_today, 'dose')} made today." * bool(plan.made_earlier_today)
+    return f"{', '.join(parts).capitalize()}.{rerun}"
+
+
+def page_footer(plan: Plan) -> str:
+    """For every printed page. The time tells a noon sheet from the morning's."""
+    now = local_time(datetime.datetime.now(datetime.UTC), plan.time_zone)
+    return f"Plan for {day_name(plan.date)}, written at {now:%Y-%m-%d %H:%M}"
 
 
 def batch_headings(plan: Plan) -> list[Group]:
@@ -117,11 +127,12 @@ def after_today(plan: Plan) -> dict[str, list[list[str]]]:
 
 
 def in_order(plan: Plan) -> pd.DataFrame:
-    """The requests by section and batch, the earliest needed first."""
+    """The requests by section and batch, the earliest needed first. A doubtful day goes on top, as it may be today."""
     requests = plan.requests
     section = requests["action"].map(list(SECTIONS).index)
     ranks = requests.assign(action=section, time=requests["time"].mask(requests["time"] == ""))
-    order = ranks.sort_values(["action", "batch", "appointment", "time", "medication"], kind="stable")
+    ranks["has_day"] = requests["appointment"].notna() | (requests["action"] != "attention")
+    order = ranks.sort_values(["action", "batch", "has_day", "appointment", "time", "medication", "request"])
     return requests.loc[order.index]
 
 
@@ -137,8 +148,10 @@ def sections(plan: Plan) -> dict[str, Section]:
     for action in SECTIONS:
         requests = ordered[ordered["action"] == action]
         cells = _cells(requests, shown_columns(plan))
-        rows = zip(*cells.values(), requests["reason"], strict=True)
-        lines = [Line([printable(cell) for cell in row], printable(reason)) for *row, reason in rows]
+        lines = [
+            Line(list(map(printable, row)), printable(reason.removeprefix(caution).strip()), caution)
+            for *row, reason, caution in zip(*cells.values(), requests["reason"], requests["caution"], strict=True)
+        ]
         if action == "make":
             groups = batch_headings(plan)
             for batch, line in zip(requests["batch"], lines, strict=True):
@@ -153,12 +166,12 @@ def _cells(requests: pd.DataFrame, shown: list[str]) -> dict[str, list[str]]:
     def named(column: pd.Series, name: Any) -> pd.Series:
         return column.map({value: name(value) for value in column.dropna().unique()}).astype("str").fillna("")
 
-    doses = zip(requests["dose"], requests["unit"], strict=True)
+    doses = zip(requests["dose"], requests["unit"], requests["unconfirmed"], strict=True)
     cells = {
         "request": requests["request"].tolist(),
         **{column: requests[column].tolist() for column in shown},
         "medication": requests["medication"].tolist(),
-        "dose": ["" if pd.isna(dose) else amount(dose, unit) for dose, unit in doses],
+        "dose": ["" if pd.isna(dose) else "ordered " * unsure + amount(dose, unit) for dose, unit, unsure in doses],
         "appointment": (named(requests["appointment"], day_name) + " " + requests["time"]).str.strip().tolist(),
     }
     if requests["duration_hours"].any():

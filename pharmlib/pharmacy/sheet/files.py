@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import datetime
+import io
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -27,12 +28,12 @@ Rows = list[list[Any]]
 Writer = Callable[["Plan", Path], object]
 _SHEET_WRITERS: dict[str, Writer] = {
     ".csv": lambda plan, path: _write_csv(plan_rows(plan), path),
-    ".xlsx": lambda plan, path: _write_xlsx(plan_workbook(plan), path),
+    ".xlsx": lambda plan, path: _write_xlsx(plan_workbook(plan), path, plan),
     ".html": lambda plan, path: path.write_text(plan_html(plan), encoding="utf-8"),
 }
 _VIAL_WRITERS: dict[str, Writer] = {
     ".csv": lambda plan, path: _write_csv(_vial_rows(plan), path),
-    ".xlsx": lambda plan, path: _write_xlsx({"Open vials": _vial_rows(plan)}, path),
+    ".xlsx": lambda plan, path: _write_xlsx({"Open vials": _vial_rows(plan)}, path, plan),
 }
 
 
@@ -64,6 +65,7 @@ def plan_html(plan: Plan) -> str:
     return template.render(
         title=content.title(plan),
         tally=content.tally(plan),
+        footer=content.page_footer(plan),
         warnings=list(map(printable, plan.warnings)),
         labels=content.SECTIONS,
         sections=content.sections(plan),
@@ -80,6 +82,8 @@ def plan_html(plan: Plan) -> str:
 def plan_rows(plan: Plan) -> Rows:
     """The whole plan as one table, with the warnings before its first row and the remarks after it."""
     table = _request_table(plan)
+    if plan.warnings:
+        table = _with_text(table, 0, "warnings", plan.warnings)
     notes = [_as_sentence(title, *rows) for title, rows in content.after_today(plan).items()] + _all_remarks(plan)
     return rows_of(_with_text(table, len(table.columns), "notes", notes))
 
@@ -94,8 +98,13 @@ def plan_workbook(plan: Plan) -> dict[str, Rows]:
     summary += [[f"Warning: {warning}"] for warning in plan.warnings]
     summary += [[name, round(own, 2), round(usual, 2)] for name, own, usual in content.costs(plan)]
     summary += [[], *([remark] for remark in _all_remarks(plan))]
+    requests = rows_of(_request_table(plan))
+    if plan.warnings:  # Each has a row of its own, so that none seems to be about the patient beside it.
+        cells = [cell for each in plan.warnings for cell in textwrap.wrap(printable(each), MAX_CELL - 1)]
+        header, *rows = requests
+        requests = [["warnings", *header], *([cell] for cell in cells), *(["", *row] for row in rows)]
     return {
-        "Requests": rows_of(_request_table(plan)),
+        "Requests": requests,
         "Vials": rows_of(plan.vials),
         "Medications": rows_of(plan.medications.round({"vial_cost": 2, "spillage": 2}).reset_index()),
         "Summary": summary,
@@ -117,7 +126,7 @@ def _request_table(plan: Plan) -> pd.DataFrame:
     if requests["duration_hours"].any():
         table["duration_hours"] = requests["duration_hours"]
     table.insert(0, "date", plan.date)
-    return _with_text(table, 0, "warnings", plan.warnings) if plan.warnings else table
+    return table
 
 
 def _with_text(table: pd.DataFrame, position: int, column: str, sentences: list[str]) -> pd.DataFrame:
@@ -168,7 +177,7 @@ def _write_csv(rows: Iterable[Sequence[Any]], path: Path) -> None:
         csv.writer(file).writerows(map(written, row) for row in rows)
 
 
-def _write_xlsx(sheets: dict[str, Rows], path: Path) -> None:
+def _write_xlsx(sheets: dict[str, Rows], path: Path, plan: Plan) -> None:
     from openpyxl import Workbook
 
     book = Workbook()
@@ -177,11 +186,14 @@ def _write_xlsx(sheets: dict[str, Rows], path: Path) -> None:
         page = book.create_sheet(title)
         for row in rows:
             page.append([(_text(cell) or None) if isinstance(cell, str) else cell for cell in row])
-        _lay_out(page)
-    book.save(path)
+        _lay_out(page, content.page_footer(plan), set(plan.requests["caution"]) - {""})
+    book.active.auto_filter.ref = book.active.dimensions
+    file = io.BytesIO()  # On a full disk, openpyxl would leave an open archive that complains when it is collected.
+    book.save(file)
+    path.write_bytes(file.getvalue())
 
 
-def _lay_out(page: Any) -> None:
+def _lay_out(page: Any, footer: str, cautions: set[str]) -> None:
     from openpyxl.styles import Alignment, Font
 
     wrapping = Alignment(wrap_text=True, vertical="top")
@@ -191,18 +203,20 @@ def _lay_out(page: Any) -> None:
             if isinstance(cell.value, str):
                 cell.data_type = "s"  # openpyxl takes =1+1 for a formula
                 cell.quotePrefix = looks_like_formula(cell.value)
+                if column[0].value == "warnings" or cell.value.startswith(tuple(cautions)):
+                    cell.font = Font(bold=True, color="B3400C")
             elif isinstance(cell.value, datetime.datetime):
                 cell.number_format = "yyyy-mm-dd hh:mm"
             elif isinstance(cell.value, datetime.date):
                 cell.number_format = "yyyy-mm-dd"
         column[0].font = Font(bold=True)
-        if column[0].value == "warnings":
-            column[1].font = Font(bold=True, color="B3400C")
         longest = max(len(str(cell.value or "")) for cell in column)
         page.column_dimensions[column[0].column_letter].width = min(60, longest + 3)
     page.freeze_panes = "A2"
     page.print_title_rows = "1:1"
-    page.oddFooter.left.text = content.DISCLAIMER
+    page.oddHeader.left.text = content.DISCLAIMER
+    page.oddFooter.left.text = footer
+    page.oddFooter.right.text = "Page &P of &N"
     page.page_setup.orientation = "landscape"
     page.page_setup.fitToHeight = 0
     page.sheet_properties.pageSetUpPr.fitToPage = True

@@ -30,7 +30,8 @@ class Plan:
     Amounts are in each medication's own unit, and money is in the medication table's currency.
 
     date, policy, baseline: the day, and the names of the two policies that are compared.
-    requests: each request's action and reason, and then the user's columns that are shown.
+    requests: each request's action and reason, and then the user's columns that are shown. `caution` is the part of
+        the reason that is about safety. `unconfirmed` marks a bag that is not known to hold the ordered `dose`.
     batches: the doses that are made together, with their vials. A request's `batch` is its row here.
     medications: the batches added up: what is made, drawn from open vials, left over and capped.
     vials: the new vials to open.
@@ -41,6 +42,8 @@ class Plan:
     warnings: what stands at the top of the sheet. `notes` has these and then the lesser remarks.
     left_out: by medication, how many rows the settings left out.
     currency, units: the sign for money, and each medication's unit.
+    made_earlier_today: how many doses the requests list as made on this date, before this plan.
+    time_zone: of all its times; None for the computer's.
     inputs: the files that were read, which `save` never overwrites.
     """
 
@@ -63,6 +66,8 @@ class Plan:
     batches: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     coming_days: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     units: dict[str, str] = field(default_factory=dict, repr=False)
+    made_earlier_today: int = field(default=0, repr=False)
+    time_zone: str | None = field(default=None, repr=False)
 
     @property
     def saving_today(self) -> float:

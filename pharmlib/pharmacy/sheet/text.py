@@ -40,5 +40,6 @@ def _section_lines(section: content.Section) -> list[str]:
             lines += wrapped(f"{group.heading}: {group.instruction}")
             lines += wrapped(group.remark, indent=2)
         for line in group.lines:
-            lines += [f"    {next(remaining)}", *wrapped(line.reason, indent=8)]
+            lines.append(f"    {next(remaining)}")
+            lines += wrapped(line.caution, indent=5, bullet="!! ") + wrapped(line.reason, indent=8)
     return lines

@@ -1,4 +1,7 @@
-"""What has been drawn from a medication's vials since its account: the account's doses, matched to today's requests."""
+"""What may have been drawn from a medication's open vials since the vial file was written.
+
+The file records doses. Each is matched to its row in today's requests, and what does not match counts as a draw.
+"""
 
 import datetime
 from collections import Counter
@@ -18,13 +21,13 @@ class Draw(NamedTuple):
     """What one dose may have taken from the vials."""
 
     request: str
-    at_most: float
-    doubt: str = ""  # why it may have been less
-    deviation: str = ""  # how it differs from the plan that proposed it
+    at_most: float  # infinite if the amount is not known
+    doubt: str = ""  # why it may have taken less, in words
+    deviation: str = ""  # how it differs from the plan that proposed it, in words
 
 
 def with_doses(account: Account, rows: list[Any]) -> Account:
-    """A version 1 account has ids only, so the rest of each dose is taken from its request."""
+    """Complete an account from a file of version 1, which has only ids, with what today's requests say of each."""
     if account.counted is None or account.left_on is None:
         return account
     left_on = account.left_on
@@ -43,7 +46,7 @@ def with_doses(account: Account, rows: list[Any]) -> Account:
 
 
 def match_doses(account: Account, rows: list[Any]) -> dict[Dose, Any]:
-    """The row of each recorded dose, where there is no doubt which it is."""
+    """For each recorded dose, its row in today's requests. A dose that could be several rows gets none."""
     doses = account.planned + account.made
     matches: dict[Dose, Any] = {}
     by_appointment = (lambda dose: (dose.order, dose.needed), lambda row: (row.order, row.needed))
@@ -77,7 +80,7 @@ def made_amount(row: Any) -> float | None:
 
 
 def is_that_making(row: Any, dose: Dose) -> bool:
-    """Whether the row is made, and not at another moment than the record has."""
+    """Whether the row describes the very bag that was recorded: it is made, and no time of making says otherwise."""
     if not row.made or dose.made_on is None or pd.isna(row.made_on):
         return row.made
     both_have_a_time = datetime.time() not in (dose.made_on.time(), row.made_on.time())
@@ -85,7 +88,7 @@ def is_that_making(row: Any, dose: Dose) -> bool:
 
 
 def _change(row: Any, dose: Dose) -> str:
-    """How a made row differs from its record, or "". It may then have been made twice."""
+    """How a made row differs from its record, or "". If it differs, the dose may have been made twice."""
     if not is_that_making(row, dose):
         return "was made at another time"
     if isnan(row.made_dose):
@@ -94,12 +97,12 @@ def _change(row: Any, dose: Dose) -> str:
 
 
 def planned_draw(dose: Dose, row: Any, today: datetime.date) -> Draw:
-    """What became of a dose that the last plan proposed."""
+    """What a dose that the last plan proposed may have drawn, judged by its row in today's requests."""
     planned = dose.amount or inf
     if row is None:
         return Draw(dose.order, planned, "is not listed as it was", "is not listed as it was")
     if not row.made:
-        overdue = row.status == "open" and row.appointment.date() < today
+        overdue = row.status == "open" and not row.appointment >= pd.Timestamp(today)
         state = {"open": "is still open", "hold": "is on hold", "cancelled": "is cancelled"}[row.status]
         return (
             Draw(row.request, planned, state, state) if row.maybe_made or overdue else Draw(row.request, 0, "", state)
@@ -112,17 +115,20 @@ def planned_draw(dose: Dose, row: Any, today: datetime.date) -> Draw:
 def unplanned_draws(
     account: Account, unmatched: list[Any], matches: dict[Dose, Any], today: datetime.date
 ) -> list[Draw]:
-    """The makings that the account does not know of, second ones too. A count by hand is this morning's."""
+    """The draws of doses that the file does not record, and of recorded doses that were made a second time.
+
+    A count by hand is taken to be this morning's, so only today's doses are taken off it.
+    """
     since = today if account.by_hand or account.left_on is None else account.left_on
-    if not account.by_hand and account.counted is None:  # Its record is complete, so a late entry shows too.
-        since -= REMEMBERED
+    if not account.by_hand and account.counted is None:
+        since -= REMEMBERED  # Also search the last 14 days, for doses that were entered late.
     draws = []
     for dose in account.made:
         row = matches.get(dose)
         if row is not None and row.made and (change := _change(row, dose)):
             draws.append(Draw(row.request, made_amount(row) or inf, change))
     for row in unmatched:
-        if row.made and (made_day(row) or row.appointment.date()) >= since:
+        if row.made and (made_day(row) or _day(row.appointment) or today) >= since:
             undated = account.by_hand and made_day(row) is None
             draws.append(Draw(row.request, made_amount(row) or inf, "has no made_on" if undated else ""))
     return draws

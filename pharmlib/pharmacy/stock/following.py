@@ -1,10 +1,14 @@
-"""Which open vials a plan may rely on.
+"""Which open vials a plan may rely on, and what earlier plans recorded of each bag.
 
 One rule: start from the last vials that are known, and take off every dose that may have been made since.
-A count is known. What a plan expected to leave is known once the requests show that its doses were made as it said;
-otherwise the vials that it started from are. Any change to a made dose counts as a second making.
-A vial that was opened off the sheet is never assumed to be there, since nothing says what size it was or whether it
-was capped. Where this may fall short, the sheet asks for a count.
+
+- A count by hand is known.
+- The vials that a plan expected to leave are known once the requests show that its doses were made as planned.
+  Otherwise we go back to the vials that the plan started from.
+- If a made dose's amount or time has changed, it may have been made twice, so both are taken off.
+- A vial that was opened off the sheet is never relied on: nothing says what size it was, or whether it was capped.
+
+Where the shelf may hold more than this rule gives, the sheet asks for a count.
 """
 
 import datetime
@@ -34,7 +38,7 @@ from pharmlib.pharmacy.stock.draws import (
     with_doses,
 )
 from pharmlib.pharmacy.stock.vial_file import Account, Dose, Vial, read_accounts
-from pharmlib.pharmacy.wording import amount, day_name, some
+from pharmlib.pharmacy.wording import END_OF_DAY, amount, day_name, some
 from pharmlib.tables.warnings import warn
 
 _ASK = "Count its open vials, and plan again with that count and --just-counted."
@@ -42,13 +46,14 @@ _ASK = "Count its open vials, and plan again with that count and --just-counted.
 
 @dataclass
 class Stock:
-    vials: dict[str, list[Vial]] = field(default_factory=dict)  # those to rely on, for each medication that is followed
+    vials: dict[str, list[Vial]] = field(default_factory=dict)  # by medication: the open vials to rely on
     recalled: dict[int, Dose] = field(default_factory=dict)  # by row: what earlier plans recorded of its making
-    made: set[int] = field(default_factory=set)  # the rows that they recorded as made
-    undated: bool = False  # whether some are from a count that is taken to be this morning's
+    made: set[int] = field(default_factory=set)  # the rows that earlier plans recorded as made
+    unlisted: dict[str, list[Dose]] = field(default_factory=dict)  # by medication: bags that no row stands for
+    undated: bool = False  # whether some vials come from a count by hand, which is taken to be this morning's
 
     def for_model(self, pharmacy: Pharmacy, today: datetime.date) -> np.ndarray:
-        """As `stock_of`, which would refuse a vial of a size that is out of stock."""
+        """The vials as a state's stock. Unlike `stock_of`, this accepts a vial of a size that is out of stock."""
         names = pharmacy.instance.names
         stock = np.zeros((len(names), max([1, *map(len, self.vials.values())])), OPEN_VIAL)
         for name, vials in self.vials.items():
@@ -58,7 +63,7 @@ class Stock:
 
 
 def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date) -> Stock:
-    """The stock that a plan may use. It warns of whatever it may not."""
+    """The open vials that today's plan may use. A warning names each one that it may not."""
     settings = pharmacy.settings
     accounts = {}
     if settings.open_vials is not None:
@@ -67,9 +72,8 @@ def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date
         accounts = _as_counted(accounts)
     stale = _stale(pharmacy, accounts, today)
 
-    followed = [name for name, cap_days in pharmacy.cap_days.items() if cap_days or name in accounts]
-    rows: dict[str, list[Any]] = {name: [] for name in followed}
-    for row in requests[requests["medication"].isin(followed)].itertuples():
+    rows: dict[str, list[Any]] = {name: [] for name in pharmacy.instance.names}
+    for row in requests[requests["medication"].isin(list(rows))].sort_values("request").itertuples():
         rows[row.medication].append(row)
 
     dropped_before = _dropped_before(requests, today)
@@ -78,14 +82,14 @@ def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date
     for name, own in rows.items():
         account = with_doses(accounts.get(name, Account()), own)
         trail = _Trail(pharmacy, name, account, own, match_doses(account, own), today)
-        stock.recalled |= trail.recalled()
-        stock.made |= trail.hidden_makings()
-        trail.warn_of_forgotten_bags()
+        trail.recall_bags(stock)
+        if account.by_hand:  # A count replaces all that the file's record says of the vials.
+            trail = _Trail(pharmacy, name, Account(account.vials, account.left_on), own, {}, today)
         if name in stale or settings.just_counted:
             usable = trail.usable(account.vials)
             stock.vials[name] = [] if name in stale else usable
         else:
-            stock.vials[name] = trail.follow(dropped_before)
+            stock.vials[name] = trail.follow(dropped_before) if pharmacy.cap_days[name] or account.vials else []
     return stock
 
 
@@ -96,18 +100,19 @@ def _as_counted(accounts: dict[str, Account]) -> dict[str, Account]:
 
 
 def _stale(pharmacy: Pharmacy, accounts: dict[str, Account], today: datetime.date) -> set[str]:
-    """The medications whose account has missed an open day, on which anything may have been drawn."""
+    """The medications whose account is older than the last open day. Anything may have been drawn in between."""
     source = pharmacy.settings.open_vials
     label = "open vials" if isinstance(source, pd.DataFrame) else source
     days = {name: account.left_on for name, account in accounts.items() if account.left_on}
     if days and max(days.values()) > today:
         raise InputError(f"{label}: was written by the plan of a later day, {day_name(max(days.values()))}.")
     stale = {name for name, day in days.items() if day < pharmacy.open_before(today).item()}
-    if stale:
+    at_stake = [name for name in sorted(stale) if pharmacy.cap_days[name] or accounts[name].vials]
+    if at_stake:
         left_on = min(days.values())
         warn(
             f"{label}: was written on {day_name(left_on)}, so {day_name(pharmacy.open_after(left_on))} is missing. "
-            f"No open vial of {listed(sorted(stale), most=20)} is relied on. "
+            f"No open vial of {listed(at_stake, most=20)} is relied on. "
             "Count the open vials, and plan again with that count and --just-counted."
         )
     return stale
@@ -115,7 +120,7 @@ def _stale(pharmacy: Pharmacy, accounts: dict[str, Account], today: datetime.dat
 
 @dataclass
 class _Trail:
-    """One medication's account, beside today's requests for it."""
+    """What the vial file says of one medication, together with today's requests for that medication."""
 
     pharmacy: Pharmacy
     name: str
@@ -133,14 +138,30 @@ class _Trail:
         maybe_moved = {row.order for row in self.unmatched}
         return [dose for dose in doses if dose not in self.matches and dose.order not in maybe_moved]
 
-    def recalled(self) -> dict[int, Dose]:
-        """By row, the recorded dose that it is, or that a cancellation or a hold may now hide."""
-        return {row.Index: dose for dose, row in self.matches.items() if is_that_making(row, dose) or row.maybe_made}
+    def recall_bags(self, stock: Stock) -> None:
+        """Note in `stock` which row each recorded bag belongs to, and warn of the bags that belong to none."""
+        recorded = self.account.made + self.account.planned
+        matches = dict(self.matches)
+        for dose in recorded:  # Without a made_on, a bag whose appointment has moved is known only by its id.
+            same_id = [row for row in self.unmatched if row.order == dose.order]
+            if dose not in matches and len(same_id) == 1 and dose.needed.date() >= self.today:
+                matches[dose] = same_id[0]
+        for dose, row in matches.items():
+            if is_that_making(row, dose) or row.maybe_made:
+                stock.recalled[row.Index] = dose
+            if row.maybe_made and dose.amount and dose in self.account.made:  # Its status "made" was overwritten.
+                stock.made.add(row.Index)
 
-    def hidden_makings(self) -> set[int]:
-        """The rows that were recorded as made, before a cancellation or a hold overwrote that."""
-        made = [dose for dose in self.account.made if dose.amount and dose in self.matches]
-        return {self.matches[dose].Index for dose in made if self.matches[dose].maybe_made}
+        unlisted = [dose for dose in self.unlisted(recorded) if dose.needed.date() > self.today]
+        bags = [dose for dose in self.account.made if dose.needed.date() >= self.today]
+        reopened = [dose for dose in bags if dose in matches and matches[dose].status == "open"]
+        for state, doses in {"no longer listed": unlisted, "open again": reopened}.items():
+            if doses:
+                ids = some(dose.order for dose in doses)
+                advice = "Find the bag, and do not release it unchecked."
+                warn(f"Made or planned of {self.name}, but {state}: {ids}. {advice}")
+        # Without an amount, a row that comes back as made counts as a new making, which is the safe course.
+        stock.unlisted[self.name] = [Dose(dose.order, dose.needed, None, None) for dose in unlisted + reopened]
 
     def follow(self, dropped_before: datetime.date) -> list[Vial]:
         """The vials of the account, less every dose that may have been made since."""
@@ -174,7 +195,7 @@ class _Trail:
         return vials
 
     def usable(self, vials: list[Vial]) -> list[Vial]:
-        """Without those that have expired, or that claim to keep longer than a cap allows."""
+        """These vials, less those that have expired or are listed for longer than a cap allows."""
         cap_days = self.pharmacy.cap_days[self.name]
         opened_by = self.today if self.account.by_hand else self.account.left_on or self.today
         kept = []
@@ -221,29 +242,19 @@ class _Trail:
                 "A made_on column settles that."
             )
 
-    def warn_of_forgotten_bags(self) -> None:
-        """Those that the record has as made, and the export no longer has, though they cannot have been given."""
-        bags = [dose for dose in self.account.made if dose.amount]
-        unlisted = [dose for dose in self.unlisted(bags) if dose.needed.date() > self.today]
-        reopened = [dose for dose in bags if dose in self.matches and self.matches[dose].status == "open"]
-        for state, doses in {"no longer listed": unlisted, "open again": reopened}.items():
-            if doses:
-                ids = some(dose.order for dose in doses)
-                warn(f"Made of {self.name}, but {state}: {ids}. Find the bag, and do not release it unchecked.")
-
 
 def _total(vials: list[Vial]) -> float:
     return round(sum(vial.remaining for vial in vials), MAX_DECIMALS)
 
 
 def _dropped_before(requests: pd.DataFrame, today: datetime.date) -> datetime.date:
-    """The day before which a made dose may have left the export in the ordinary way, by being given."""
+    """Made doses with an appointment before this day may have left the export simply because they were given."""
     oldest_listed = requests["appointment"][requests["made"]].min()
     return today if pd.isna(oldest_listed) else min(today, oldest_listed.date())
 
 
 def _take(vials: list[Vial], drawn: float) -> list[Vial]:
-    """What the model's own transition leaves of these vials."""
+    """What is left of these vials after drawing this amount, oldest first, by the model's own transition."""
     vials = sorted(vials)
     stock = np.zeros(len(vials), OPEN_VIAL)
     stock["remaining"] = to_grid([vial.remaining for vial in vials])
@@ -257,27 +268,35 @@ def _take(vials: list[Vial], drawn: float) -> list[Vial]:
 def accounts_after(
     stock: Stock, after: State, requests: pd.DataFrame, making: pd.Series, today: datetime.date
 ) -> dict[str, Account]:
-    """What today's plan expects to leave, and what that depends on. `making` marks the requests that it makes."""
+    """What to write in the next vial file. `making` is a mask of the requests that today's plan makes."""
     accounts = {name: Account(left_on=today, before=vials) for name, vials in stock.vials.items()}
     for position, slot in zip(*np.nonzero(after.stock["remaining"]), strict=True):
         vial = after.stock[position, slot]
         expires = today + datetime.timedelta(1 + int(vial["days_left"]))
         accounts[after.instance.names[position]].vials.append(Vial(expires, int(vial["remaining"]) / GRID))
 
-    last_heard = requests[["made_on", "appointment"]].max(axis=1)
-    remembered = (requests["made"] | requests["recorded"]) & (last_heard >= pd.Timestamp(today - REMEMBERED))
-    for row in requests[(making | remembered) & requests["medication"].isin(list(accounts))].itertuples():
+    last_heard = requests[["made_on", "appointment", "use_by"]].max(axis=1)
+    remembered = (requests["made"] | requests["recorded"]) & ~(last_heard < pd.Timestamp(today - REMEMBERED))
+    for row in (
+        requests[(making | remembered) & requests["medication"].isin(list(accounts))]
+        .sort_values("request")
+        .itertuples()
+    ):
         if making[row.Index]:
             midnight = datetime.datetime.combine(today, datetime.time())
             accounts[row.medication].planned.append(Dose(row.order, row.needed, row.dose, midnight))
         else:
-            accounts[row.medication].made.append(_as_made(row, stock.recalled.get(row.Index)))
+            accounts[row.medication].made.append(_as_made(row, stock.recalled.get(row.Index), today))
+    for name, bags in stock.unlisted.items():  # A bag stays in the record until a plan lists its remake.
+        remade = {dose.order for dose in accounts[name].planned}
+        accounts[name].made += [bag for bag in bags if bag.order not in remade]
     return {name: each for name, each in accounts.items() if each.vials or each.before or each.planned or each.made}
 
 
-def _as_made(row: Any, earlier: Dose | None) -> Dose:
-    """A dose that only may have been made is recorded without an amount."""
+def _as_made(row: Any, earlier: Dose | None, today: datetime.date) -> Dose:
+    """The record of a row's bag. A dose that may or may not have been made is recorded without an amount."""
+    needed = row.needed if pd.notna(row.needed) else datetime.datetime.combine(today, END_OF_DAY)
     if not row.made:
-        return Dose(row.order, row.needed, None, None)
+        return Dose(row.order, needed, None, None)
     size = earlier.amount if earlier and earlier.amount and isnan(row.made_dose) else made_amount(row)
-    return Dose(row.order, row.needed, size, row.made_on if pd.notna(row.made_on) else None)
+    return Dose(row.order, needed, size, row.made_on if pd.notna(row.made_on) else None)

@@ -1,4 +1,4 @@
-"""The open-vial file: a count by hand, or what a plan expects to leave, with a record of what that depends on."""
+"""The open-vial file: a count by hand, or the vials that a plan expects to leave with a record of its bags."""
 
 import datetime
 import json
@@ -40,12 +40,12 @@ class Account:
     """What the file says of one medication. A count by hand has only `vials`."""
 
     vials: list[Vial] = field(default_factory=list)
-    left_on: datetime.date | None = None  # the day of the plan that expects to leave these vials,
-    before: list[Vial] = field(default_factory=list)  # the vials that it started from,
-    planned: list[Dose] = field(default_factory=list)  # the doses that it proposed,
-    made: list[Dose] = field(default_factory=list)  # and those that had been made by then
+    left_on: datetime.date | None = None  # the day of the plan that wrote the file, and expects to leave `vials`
+    before: list[Vial] = field(default_factory=list)  # the vials that this plan started from
+    planned: list[Dose] = field(default_factory=list)  # the doses that this plan proposed
+    made: list[Dose] = field(default_factory=list)  # the doses that had been made before this plan
     counted: list[str] | None = None  # Version 1 has only the ids of the planned and the made doses.
-    by_hand: bool = True
+    by_hand: bool = True  # whether a person counted or corrected `vials`
 
 
 def read_open_vials(
@@ -61,11 +61,11 @@ def read_open_vials(
 
 
 def read_accounts(source: Source, medications: pd.DataFrame, settings: Settings) -> dict[str, Account]:
-    """By medication. `medications` lists every vial size, also one that is out of stock."""
+    """What the file says of each medication. `medications` lists every vial size, also one that is out of stock."""
     table = _read_rows(source, medications, settings)
     accounts: dict[str, Account] = {}
     expected: dict[str, list[Vial]] = {}
-    for row in table.checked().itertuples():
+    for row in table.checked().dropna(subset="medication").itertuples():
         account = accounts.setdefault(row.medication, Account())
         if row.remaining > 0:
             account.vials.append(Vial(row.expires.date(), row.remaining))
@@ -82,10 +82,8 @@ def read_accounts(source: Source, medications: pd.DataFrame, settings: Settings)
     _refuse_overfull(table, medications, expected)
     for name, account in accounts.items():
         account.vials.sort()
-        if account.counted is not None or account.vials == sorted(expected.get(name, [])):
-            account.by_hand = account.left_on is None
-        else:  # Someone has corrected the amounts, which makes them a count.
-            accounts[name] = Account(account.vials, account.left_on)
+        is_corrected = account.counted is None and account.vials != sorted(expected.get(name, []))
+        account.by_hand = account.left_on is None or is_corrected  # Corrected amounts are a count.
     return accounts
 
 
@@ -97,7 +95,9 @@ def _read_rows(source: Source, medications: pd.DataFrame, settings: Settings) ->
         vials[column] = vials.get(column, default)
     for version in vials["format_version"].dropna().unique():
         check_version(table.source, version, OPEN_VIALS_VERSION)
-    check_names(table, table_names(table.raw["medication"], medications, settings.spellings))
+    names = table_names(table.raw["medication"], medications, settings.spellings)
+    table.excused = (names.isna() & (vials["remaining"] == 0)).to_numpy()  # the record of a medication that was dropped
+    check_names(table, names)
     no_amount = convert_amounts(table, "remaining", units_of(table, "remaining", "unit"), medications)
     table.refuse(no_amount, "remaining", "is not an amount in the medication's unit.")
     checks.check_amounts(table, "remaining", medications, among=vials["remaining"] != 0)
@@ -112,7 +112,7 @@ def _read_rows(source: Source, medications: pd.DataFrame, settings: Settings) ->
 
 
 def _refuse_overfull(table: Table, medications: pd.DataFrame, expected: dict[str, list[Vial]]) -> None:
-    """A count above every size is a slip, unless a plan left that much in a size that has since left the table."""
+    """Refuse a vial that holds more than the largest size, unless a plan left it so before that size was dropped."""
     names = table.values["medication"]
     largest = names.map(medications.groupby("medication")["vial_size"].max())
     left = names.map({name: max(vial.remaining for vial in vials) for name, vials in expected.items() if vials})
@@ -170,6 +170,7 @@ def vial_table(accounts: dict[str, Account]) -> pd.DataFrame:
         for at in range(max(len(account.vials), len(parts))):
             expires, remaining = account.vials[at] if at < len(account.vials) else (account.left_on, 0.0)
             record = json.dumps(parts[at], default=_written) if at < len(parts) else ""
+            record = record.replace(";", r"\u003b")  # After a semicolon, a CSV file may get an apostrophe.
             rows.append((name, remaining, expires, account.left_on, record, OPEN_VIALS_VERSION))
     table = pd.DataFrame(rows, columns=["medication", "remaining", "expires", "left_on", "record", "format_version"])
     return table.astype({"remaining": float, "expires": "datetime64[s]", "left_on": "datetime64[s]"})
