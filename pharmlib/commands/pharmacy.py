@@ -25,7 +25,7 @@ def add_commands(subparsers: Any) -> None:
     add = parser.add_argument
     add("requests", metavar="REQUESTS", help="CSV or a workbook with request, medication, dose and appointment")
     add("--date", metavar="YYYY-MM-DD", help="the day to plan (default: today)")
-    add("--policy", metavar="NAME", help="rolling plans the coming days too (default: risk-aware)")
+    add("--policy", metavar="NAME", help="such as by-hand, rolling or anticipatory (default: risk-aware)")
     add("--history", metavar="FILE", help="past orders, from which anticipatory forecasts")
     add("--open-vials", metavar="FILE", help="this morning's count, or what the last plan wrote")
     add("--just-counted", action="store_true", default=None, help="they were counted after every dose listed as made")

@@ -95,6 +95,8 @@ class Books:
         settings = self.pharmacy.settings
         if not callable(policy):
             instance = self.as_seen(forecast) if policy == "anticipatory" and forecast else self.instance
+            if policy == "by-hand":  # It watches a medication by the real price of its vial.
+                instance = self.pharmacy.instance
             policy = make_policy(policy, instance, weights=settings.weights if policy == "lookahead" else "table3")
         if not settings.min_saving:
             return policy

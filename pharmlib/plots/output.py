@@ -78,12 +78,13 @@ def _drawn(figure: Figure, kind: str) -> bytes:
 
 
 def _summary(figure: Figure) -> str:
-    """How many coordinates the lines, points and bars have, and their sum, to a precision that any processor gives."""
-    parts: list[Any] = [np.zeros(0)]
+    """How many points the lines, dots and bars have, and their sums, to a precision that any processor gives."""
+    parts: list[Any] = [np.zeros((0, 2))]
     for axes in figure.axes:
         parts += [line.get_xydata() for line in axes.lines]
         parts += [bar.get_corners() for bar in axes.patches if isinstance(bar, Rectangle)]
         parts += [each.get_offsets() for each in axes.collections]
         parts += [path.vertices for each in axes.collections for path in each.get_paths()]
-    numbers = np.abs(np.concatenate([np.ravel(part) for part in parts]))
-    return f"{len(numbers):,} coordinates that add up to {np.nansum(numbers):.4g}"
+    points = np.abs(np.concatenate(parts))
+    x, y = np.nansum(points, axis=0)
+    return f"{len(points):,} points, whose x add up to {x:.4g} and whose y to {y:.4g}"

@@ -18,7 +18,16 @@ from pharmlib.model.instance import Instance, as_instance
 from pharmlib.plots.charts import interval_bars
 from pharmlib.plots.words import saving_sign, with_interval
 
-PANEL_POLICIES = ("zgt", "zgt-new-rule", "zgt-best-rule", "myopic", "least-spillage", "risk-aware", "rolling")
+PANEL_POLICIES = (
+    "zgt",
+    "zgt-new-rule",
+    "zgt-best-rule",
+    "by-hand",
+    "myopic",
+    "least-spillage",
+    "risk-aware",
+    "rolling",
+)
 _REQUESTS_PER_DRAWING = 150_000
 _MOST_YEARS = 20
 _MOST_YEARS_WITH_LEVERS = 8

@@ -8,7 +8,7 @@ from matplotlib.axis import Axis
 
 from pharmlib.basics.text import euros
 
-# The Okabe-Ito palette, which colour-blind readers can tell apart, with greys and a brown for the fixed rules.
+# The Okabe-Ito palette, which colour-blind readers can tell apart, with greys, a brown and a purple for fixed rules.
 POLICY_COLOURS = {
     "myopic": "#0072B2",
     "lookahead": "#E69F00",
@@ -21,6 +21,7 @@ POLICY_COLOURS = {
     "rolling": "#000000",
     "anticipatory": "#D55E00",
     "on-the-day": "#8C6D31",
+    "by-hand": "#7B3294",
 }
 # Paul Tol's muted palette, so that a cost part is never mistaken for a policy.
 PART_COLOURS = {

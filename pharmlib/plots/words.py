@@ -13,6 +13,7 @@ POLICY_NAMES = {
     "zgt-new-rule": "Practice + new rule",
     "zgt-new-rule-fits": "Practice + dose that fits",
     "zgt-best-rule": "Practice + best extra dose",
+    "by-hand": "Topping up by hand",
     "myopic": "Cheapest today (myopic)",
     "lookahead": "Learned look-ahead",
     "risk-aware": "Cheapest today, risk priced",

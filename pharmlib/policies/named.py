@@ -16,7 +16,8 @@ from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import EXPENSIVE_PRICE
 from pharmlib.model.state import Policy, as_policy
 from pharmlib.policies.anticipatory import Anticipatory
-from pharmlib.policies.one_day import LOOKAHEAD, ONE_DAY_POLICIES, OPTIMISING, RULES_OF_THUMB, OneDayPolicy, Rule
+from pharmlib.policies.by_hand import DEAR, MARGIN, watched_vials
+from pharmlib.policies.one_day import BY_HAND, LOOKAHEAD, ONE_DAY_POLICIES, OPTIMISING, OneDayPolicy, Rule
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import DEFAULT_BETA, WeightsSource, load_weights
 from pharmlib.solvers.decision import Extension, Solver
@@ -37,6 +38,8 @@ def make_policy(
     time_limit: float = TIME_LIMIT,
     discount: float | None = None,
     extend: Extension | None = None,
+    dear: float = DEAR,
+    margin: float = MARGIN,
 ) -> Policy:
     """The policy of this name for an instance.
 
@@ -44,6 +47,8 @@ def make_policy(
     discount: for `rolling` and `anticipatory`: how much spillage counts for each open day that it lies ahead.
     solver, time_limit: as in `best_decision`.
     extend: for a policy that optimises: a function (model, state) that changes each day's Pyomo model.
+    dear, margin: for `by-hand`: the price of a vial from which a medication is watched, and the share of a dose that
+        adding it must cut from the leftover, for each day that it is early.
 
     >>> from pharmlib import State
     >>> state = State.of("toy", [("5", 215, 0), ("5", 235, 1)])
@@ -62,6 +67,10 @@ def make_policy(
     if discount is not None:
         check_choice("policy with a discount", name, SEVERAL_DAYS)
         check_number("discount", discount, 0, 1)
+    if (dear, margin) != (DEAR, MARGIN):
+        check_choice("policy with dear and margin", name, ["by-hand"])
+        check_number("dear", dear)
+        check_number("margin", margin)
     if name != "lookahead":
         for note in _unused(weights, beta):
             warnings.warn(note, stacklevel=2)
@@ -70,6 +79,9 @@ def make_policy(
         return Rolling(solver=how, **own_discount)
     if name == "anticipatory":
         return Anticipatory(solver=how, made_for=instance, demand=demand_of(instance), **own_discount)
+    if name == "by-hand":
+        rule = Rule(BY_HAND, np.zeros(0), 0.0, vials=watched_vials(instance, dear), margin=float(margin))
+        return OneDayPolicy(rule, how, made_for=instance)
     if name != "lookahead":
         return OneDayPolicy(Rule(ONE_DAY_POLICIES.index(name), np.zeros(0), 0.0), how)
     weights = load_weights(weights)
@@ -113,7 +125,7 @@ def _unused(weights: WeightsSource, beta: float | None) -> list[str]:
 def note_on_expensive(instance: Instance, policies: Iterable[object]) -> list[str]:
     """ZGT's rules need a list of expensive medications. The guess from the price holds only for amounts in mg."""
     names = [getattr(policy, "__name__", policy) for policy in policies]
-    if not any(name in RULES_OF_THUMB and str(name).startswith("zgt") for name in names):
+    if not any(name in POLICIES and str(name).startswith("zgt") for name in names):
         return []
     stated = instance.medications.reindex(columns=["medication", "expensive", "unit"]).groupby("medication").first()
     guessed = instance.table["expensive"][stated["expensive"].isna() & (stated["unit"] != "mg")]

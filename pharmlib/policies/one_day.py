@@ -12,17 +12,18 @@ from pharmlib.model.instance import Instance
 from pharmlib.model.records import UNLIMITED, Catalogue
 from pharmlib.model.state import Decision, State
 from pharmlib.model.workspace import Workspace
+from pharmlib.policies.by_hand import by_hand
 from pharmlib.policies.priced import lookahead, myopic, risk_aware
 from pharmlib.policies.rules_of_thumb import on_the_day, zgt, zgt_best_rule, zgt_new_rule
 from pharmlib.solvers.decision import Solver, solve_problem
 from pharmlib.solvers.problem import Problem, empty_problem
 
 OPTIMISING = ("myopic", "lookahead", "least-spillage", "risk-aware")  # Only these heed the capacity.
-RULES_OF_THUMB = ("zgt", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule", "on-the-day")
+RULES_OF_THUMB = ("zgt", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule", "on-the-day", "by-hand")
 ONE_DAY_POLICIES = (*OPTIMISING, *RULES_OF_THUMB)
 # A kernel knows a policy by its position in ONE_DAY_POLICIES.
 MYOPIC, LOOKAHEAD, LEAST_SPILLAGE, RISK_AWARE = range(4)
-ZGT, ZGT_NEW_RULE, ZGT_NEW_RULE_FITS, ZGT_BEST_RULE, ON_THE_DAY = range(4, 9)
+ZGT, ZGT_NEW_RULE, ZGT_NEW_RULE_FITS, ZGT_BEST_RULE, ON_THE_DAY, BY_HAND = range(4, 10)
 
 
 class Rule(NamedTuple):
@@ -33,6 +34,8 @@ class Rule(NamedTuple):
     beta: float
     surcharge: float = 0.0  # what a dose must gain, to be made early by choice
     avoidable: bool = False  # whether theta was trained on avoidable cost
+    vials: np.ndarray = np.zeros(0, np.int64)  # This and margin are for BY_HAND.
+    margin: float = 0.0
 
 
 @kernel
@@ -54,6 +57,8 @@ def pose(rule: Rule, catalogue: Catalogue, work: Workspace, day: np.void, proble
         zgt_best_rule(catalogue, work, day, problem)
     elif rule.kind == ON_THE_DAY:
         on_the_day(work, problem)
+    elif rule.kind == BY_HAND:
+        by_hand(catalogue, work, day, problem, rule.vials, rule.margin, rule.surcharge)
     elif rule.kind != LEAST_SPILLAGE:  # LEAST_SPILLAGE leaves all prices at 0.
         zgt_new_rule(catalogue, work, day, problem, rule.kind == ZGT_NEW_RULE_FITS, rule.surcharge)
 
@@ -66,7 +71,7 @@ def pose(rule: Rule, catalogue: Catalogue, work: Workspace, day: np.void, proble
 class OneDayPolicy:
     rule: Rule
     solver: Solver = Solver()
-    made_for: Instance | None = None  # the instance that its weights belong to, if it has any
+    made_for: Instance | None = None  # the instance that its weights or watched vials belong to, if it has any
 
     @property
     def __name__(self) -> str:

@@ -115,7 +115,9 @@ def test_on_the_day_makes_only_what_is_due(one_drug):
     assert made("on-the-day", State.of(one_drug(), [("a", 60, 0), ("a", 40, 1)])) == [60]
 
 
-@pytest.mark.parametrize("name", sorted(set(POLICIES) - {"lookahead", "zgt", "on-the-day", "rolling", "anticipatory"}))
+@pytest.mark.parametrize(
+    "name", ["myopic", "least-spillage", "risk-aware", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule"]
+)
 def test_a_dose_is_made_early_only_if_it_gains_the_surcharge_and_is_allowed(one_drug, name):
     state = State.of(one_drug(), [("a", 60, 0), ("a", 40, 2)])  # The second saves €80 of spillage.
     policy = make_policy(name, state.instance)

@@ -22,7 +22,8 @@ def test_both_solvers_find_the_enumerated_optimum(policy, features):
         settings, day = (policy, weights if policy == "lookahead" else None, 0.9), Day(state)
         best = min(day.objective(action, *settings) for action in day.actions())
         for solver in ("fast", "pyomo") if seed < 40 else ("fast",):
-            decision = make_policy(policy, state.instance, weights=Weights(weights), beta=0.9, solver=solver)(state)
+            own = {"weights": Weights(weights), "beta": 0.9} if policy == "lookahead" else {}
+            decision = make_policy(policy, state.instance, solver=solver, **own)(state)
             assert day.objective(decision.make, *settings) == pytest.approx(best, abs=1e-5), (seed, solver)
         over_capacity += state.must.sum() < state.day["capacity"] < state.may.sum()
     assert over_capacity > 15
