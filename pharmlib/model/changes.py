@@ -21,7 +21,7 @@ def changed_fields(instance: Any) -> list[str]:
     """The fields and columns that were set, of those that describe the patients or the capacity."""
     fields, table = vars(instance)["_as_given"]
     changed = [name for name, value in fields.items() if getattr(instance, name) != value]
-    if table is not instance.table:
+    if not table.equals(instance.table):
         before, now = table[_COLUMNS].align(instance.table[_COLUMNS], join="inner")
         changed += [column for column in _COLUMNS if not before[column].equals(now[column])]
     return changed

@@ -1,7 +1,14 @@
 """The notebooks' figures, computed sentences and what-if panel. Imports `experiments` and below."""
 
 from pharmlib.basics.text import euros
-from pharmlib.plots.charts import cost_curves, interval_bars, percent_points, spillage_boxes, stacked_parts
+from pharmlib.plots.charts import (
+    cost_curves,
+    interval_bars,
+    percent_lines,
+    percent_points,
+    spillage_boxes,
+    stacked_parts,
+)
 from pharmlib.plots.output import say, say_table, show
 from pharmlib.plots.style import PART_COLOURS, POLICY_COLOURS, colour, euro_axis, use_style
 from pharmlib.plots.words import (
@@ -25,6 +32,7 @@ __all__ = [
     "euro_axis",
     "euros",
     "interval_bars",
+    "percent_lines",
     "percent_points",
     "policy_name",
     "rounded_euros",

@@ -15,6 +15,8 @@ from pharmlib.plots.output import show
 from pharmlib.plots.style import PART_COLOURS, colour, euro_axis
 from pharmlib.plots.words import MEASURE_NAMES
 
+_THINNEST = 0.002  # of the longest bar, which is about one pixel
+
 
 def cost_curves(
     results: Results,
@@ -117,11 +119,11 @@ def spillage_boxes(
 
 
 def stacked_parts(axes: Axes, parts: pd.DataFrame) -> Figure:
-    """A stacked bar per row of a table whose columns are cost parts."""
+    """A stacked bar per row of a table whose columns are cost parts. A part that is too thin to see is left out."""
+    parts = parts.loc[:, parts.max() >= _THINNEST * parts.sum(axis=1).max()]
     colours = [PART_COLOURS[part] for part in parts]
-    parts.rename(columns=lambda part: part.replace("_", " ")).plot.barh(
-        stacked=True, color=colours, width=0.65, ax=axes
-    )
+    named = parts.rename(columns=lambda part: part.replace("_", " "))
+    named.plot.barh(stacked=True, color=colours, width=0.65, ax=axes)
     axes.yaxis.set_inverted(True)
     axes.yaxis.grid(False)
     axes.set(ylabel="")
@@ -143,6 +145,20 @@ def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Se
     axes.axvline(0, color=colour(baseline), linewidth=1)
     axes.set_yticks(range(len(savings)), savings.index)
     axes.set(xlabel=f"Saved on {baseline} (%), with paired 95% interval", ylim=(len(savings) - 0.5, -0.8), xmargin=0.12)
+    return _figure_of(axes)
+
+
+def percent_lines(axes: Axes, savings: pd.DataFrame, baseline: str) -> Figure:
+    """A line per policy through several `Results.saving` tables, joined by `pd.concat` with a label for each."""
+    by_policy = savings.groupby("policy", sort=False)
+    labels = savings.index.unique(0)
+    for number, (policy, line) in enumerate(by_policy):
+        shift = 0.07 * (number - (len(by_policy) - 1) / 2)  # Side by side, so that no interval hides another.
+        places = [at + shift for at in range(len(labels))]
+        margin = line["percent_high"] - line["percent"]
+        axes.errorbar(places, line["percent"], margin, fmt="o-", color=colour(str(policy)), label=policy)
+    axes.axhline(0, color=colour(baseline), label=baseline)
+    axes.set_xticks(range(len(labels)), labels.astype(str))
     return _figure_of(axes)
 
 

@@ -62,7 +62,7 @@ def made_up_record(
         "specialism": by_specialism[specialism]
         / (OWN_SPECIALISM * own_mean + (1 - OWN_SPECIALISM) * by_specialism.mean()),
         "physician": by_physician[physician] / by_physician.mean(),
-        "medication": by_medication.loc[list(medication)].to_numpy()
+        "medication": by_medication.loc[pd.Index(medication)].to_numpy()
         / np.average(by_medication, weights=medications["arrival_fraction"]),
     }
     risk = base_rate * sum(SHARES[name] * np.asarray(part) for name, part in parts.items())

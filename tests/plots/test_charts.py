@@ -64,3 +64,17 @@ def test_charts_return_their_figure(results, folder):
     plt.close(figure)
     assert plots.cost_curves(results, ["zgt"], "curves", "Curves").get_suptitle() == "Curves"
     assert plots.spillage_boxes(results, ["zgt"], "boxes", "Boxes").figure.axes[0].get_ylabel().startswith("Spillage")
+
+
+def test_a_legend_names_only_what_can_be_seen(folder):
+    axes = plt.figure().subplots()
+    plots.stacked_parts(axes, pd.DataFrame({"spillage": [900, 500], "early_loss": [0, 100], "overtime": [1, 0]}))
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["spillage", "early loss"]
+
+
+def test_the_intervals_of_two_policies_stand_side_by_side(results, folder):
+    axes = plt.figure().subplots()
+    plots.percent_lines(axes, pd.concat(dict.fromkeys(["now", "later"], results.saving("zgt"))), "zgt")
+    first, second = (bars.lines[0].get_xydata() for bars in axes.containers)
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["now", "later"]
+    assert (first[:, 0] < second[:, 0]).all() and first[0, 1] == results.saving("zgt").loc["myopic", "percent"]
