@@ -23,7 +23,6 @@ html_copy_source = False
 _CONTENTS = """
 ```{toctree}
 :hidden:
-:glob:
 :caption: %s
 %s
 ```
@@ -40,8 +39,11 @@ def _numbered_notebooks() -> str:
 
 
 def _add_contents(_app: Any, page: str, source: list[str]) -> None:
+    """The manual's pages come in the order of the README's table of them."""
     if page == root_doc:
-        source[0] += _CONTENTS % ("Notebooks", _numbered_notebooks()) + _CONTENTS % ("Manual", "docs/*\ndata/README")
+        manual = re.findall(r"^\| \[.*\]\((docs/.*)\.md\) \|", source[0], re.MULTILINE)
+        source[0] += _CONTENTS % ("Notebooks", _numbered_notebooks())
+        source[0] += _CONTENTS % ("Manual", "\n".join([*manual, "data/README"]))
 
 
 def _mend_anchors(_app: Any, _page: str, source: list[str]) -> None:

@@ -27,6 +27,7 @@ from pharmlib.model.state import Policy, State, as_policy
 from pharmlib.model.transition import begin_day
 from pharmlib.model.workspace import Workspace, empty_workspace
 from pharmlib.policies.one_day import OneDayPolicy, Rule, pose
+from pharmlib.policies.rolling import Rolling
 from pharmlib.solvers.problem import Problem, empty_problem
 from pharmlib.solvers.search.one_day import solve
 
@@ -139,9 +140,10 @@ class Simulator:
         with self._blaming(getattr(decide, "__name__", None)):
             if isinstance(decide, OneDayPolicy) and decide.runs_compiled and self._believed is None:
                 self._follow_compiled(decide, last)
+            choose = decide.action if isinstance(decide, Rolling) else decide
             days = range(self.today, last)
             for _ in tqdm(days, delay=2, leave=False, unit="day") if progress else days:
-                self.carry_out(decide(self.morning()))
+                self.carry_out(choose(self.morning()))
         return self.ledger
 
     @contextmanager

@@ -87,16 +87,16 @@ def unit_in_header(header: str, own_words: Mapping[str, str]) -> str:
 
 def units_of(table: Table, column: str, unit_column: str | None = None) -> pd.Series:
     """Per row, the unit that its cell, the unit column or the header gives an amount, or "". They must agree."""
-    units = pd.Series("", table.raw.index, dtype=object)
-    in_header = unit_in_header(table.headers[column], table.options.units)
-    sources = [table.units[column], pd.Series(in_header, table.raw.index)]
+    units = np.full(len(table.raw), unit_in_header(table.headers[column], table.options.units), dtype=object)
+    sources = [table.units[column]]
     if unit_column is not None and unit_column in table.values:
         sources.append(table.values[unit_column].fillna(""))
     for source in sources:
-        named = source.map({cell: unit_name(cell, table.options.units) for cell in source.unique()}).astype(object)
+        names = {cell: unit_name(cell, table.options.units) for cell in source.unique()}
+        named = np.array([names[cell] for cell in source.tolist()], dtype=object)
         table.refuse((units != "") & (named != "") & (named != units), column, "is given in two different units.")
-        units = units.where(units != "", named)
-    return units
+        units = np.where(named != "", named, units)
+    return pd.Series(units, table.raw.index, dtype=object)
 
 
 def unit_of(names: pd.Series, medications: pd.DataFrame) -> pd.Series:

@@ -71,8 +71,11 @@ class Instance:
     name: str = "custom"
 
     def __post_init__(self) -> None:
-        medications = clean_medications(self.medications)
-        vars(self)["medications"] = medications
+        vars(self)["medications"] = clean_medications(self.medications)
+        self._check_fields()
+        take_as_given(self, defaults=True)
+
+    def _check_fields(self) -> None:
         check_choice("calendar", self.calendar, CALENDARS)
         check_number("arrival_rate", self.arrival_rate, 0, 100_000)
         check_number("penalty", self.penalty)
@@ -86,7 +89,6 @@ class Instance:
         self._check_lists()
         self._check_observed_doses()
         vars(self)["_as_checked"] = self._editable()
-        take_as_given(self, defaults=True)
 
     def _editable(self) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, list[float]]]:
         """Copies of the tables and the dict, which a user could edit in place although the instance is frozen."""
@@ -136,9 +138,17 @@ class Instance:
 
     def replace(self, **changes: Any) -> Instance:
         """A copy with some fields changed."""
+        fields = [each.name for each in dataclasses.fields(self)]
         for name in changes:
-            check_choice("parameter", name, (each.name for each in dataclasses.fields(self)))
-        if "medications" in changes and "observed_doses" not in changes:
+            check_choice("parameter", name, fields)
+        if "medications" not in changes:  # Checking the table takes longer than all the rest, so it is not done again.
+            self._follow_edits()
+            changed = object.__new__(type(self))
+            vars(changed).update({name: vars(self)[name] for name in (*fields, "_rows", "_as_given")}, **changes)
+            vars(changed).update(medications=self._rows.copy(), table=self.table.copy())
+            changed._check_fields()
+            return changed
+        if "observed_doses" not in changes:
             names = set(clean_medications(changes["medications"])["medication"]) if self.observed_doses else ()
             gone = set(self.names).difference(names)
             changes["observed_doses"] = {name: doses for name, doses in self.observed_doses.items() if name not in gone}

@@ -160,21 +160,20 @@ class Books:
 
     def real(self, ledger: np.ndarray, opened: Opened) -> pd.DataFrame:
         """A ledger by medication, converted to real prices. `opened` has the vials of the `rebooked` medications."""
-        books = pd.DataFrame(ledger, pd.Index(self.instance.names, name="medication"), list(LEDGER))
-        if not self.rebooked.any():
-            return books
-        amount = np.zeros(len(books))
-        bill = np.zeros(len(books))
+        books = dict(zip(LEDGER, ledger.T, strict=True))
+        amount = np.zeros(len(ledger))
+        bill = np.zeros(len(ledger))
         for (at, size), count in opened.items():
             amount[at] += count * size
             bill[at] += self.bill(at, {size: count})
         # Spillage is the drug thrown away, plus what the vials cost above the lowest price of their content.
         thrown_away = books["spillage"] - books["vial_cost"] + self.instance.catalogue.medications["price"] * amount
         spillage = self.real_share * thrown_away + bill - self.prices * amount
-        books["spillage"] = books["spillage"].mask(self.rebooked, spillage.round(8).clip(0))
-        books["vial_cost"] = books["vial_cost"].mask(self.rebooked, bill)
-        books[_VALUES_OF_DRUG] = books[_VALUES_OF_DRUG].mul(self.real_share, axis=0)
-        return books
+        books["spillage"] = np.where(self.rebooked, spillage.round(8).clip(0), books["spillage"])
+        books["vial_cost"] = np.where(self.rebooked, bill, books["vial_cost"])
+        for column in _VALUES_OF_DRUG:
+            books[column] = books[column] * self.real_share
+        return pd.DataFrame(books, pd.Index(self.instance.names, name="medication"))
 
     def settle(
         self, state: State, decision: Decision, windows: np.ndarray

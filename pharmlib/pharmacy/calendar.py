@@ -69,12 +69,13 @@ class Pharmacy:
     @classmethod
     def of(cls, settings: Settings) -> "Pharmacy":
         instance, medications = _load(settings)
-        instance = instance.with_given(open_days=settings.open_days, calendar="workdays")
         week = settings.capacity if isinstance(settings.capacity, list) else None
         if week is None:
-            instance = instance.with_given(capacity=settings.capacity)
+            instance = instance.with_given(
+                capacity=settings.capacity, open_days=settings.open_days, calendar="workdays"
+            )
         else:
-            instance = instance.replace(capacity=max(week), open_days=np.flatnonzero(week))
+            instance = instance.replace(capacity=max(week), open_days=np.flatnonzero(week), calendar="workdays")
         holidays = {int(day_number(to_day(day, "A holiday"))): CLOSED for day in settings.holidays}
         calendar = replace(Calendar.of(instance, week), exceptions=holidays, works_ahead_when_closed=False)
         if settings.horizon is not None:

@@ -260,10 +260,10 @@ def _name(policy: str | Policy) -> str:
 
 def _refuse_made_later(source: Source, requests: pd.DataFrame, today: datetime.date) -> None:
     label = "requests" if isinstance(source, pd.DataFrame) else source
-    later = requests[(requests["made_on"].dt.normalize() > pd.Timestamp(today)) & (requests["status"] != LEFT_OUT)]
+    is_later = (requests["made_on"].dt.normalize() > pd.Timestamp(today)) & (requests["status"] != LEFT_OUT)
     problems = [
-        f"{label}, row {row.Index}, column made_on: {day_name(row.made_on)} is after the day that is planned."
-        for row in later.head(100).itertuples()
+        f"{label}, row {row}, column made_on: {day_name(made_on)} is after the day that is planned."
+        for row, made_on in requests["made_on"][is_later].head(100).items()
     ]
     if problems:
         raise InputError("\n".join(problems))

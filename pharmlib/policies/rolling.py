@@ -54,11 +54,15 @@ class Rolling:
         schedule = np.array([day for _, day in model.A])[chosen]
         return schedule, chosen_vials(model, state, schedule == 0, 0)
 
-    def __call__(self, state: State) -> Decision:
+    def action(self, state: State) -> Action:
+        """Today's choice, before it is checked. A simulator does that itself."""
         due = state.queue["due"] <= 0
         if not (state.day["open"] or due.any()):  # Nothing is made by choice on a closed day, so no plan is needed.
-            return state.decision(due)
-        return state.decision(self.solve(state)[1])
+            return due
+        return self.solve(state)[1]
+
+    def __call__(self, state: State) -> Decision:
+        return state.decision(self.action(state))
 
 
 def discounts(days: np.ndarray, discount: float) -> np.ndarray:

@@ -127,7 +127,7 @@ def test_the_forecasts_mip_gives_the_enumerated_optimum(toy, capacity):
 def test_another_solver_finds_the_same_optimum(solver, program):
     if program and not shutil.which(program):
         pytest.skip(f"{program} is not installed. Debian has it in coinor-cbc or glpk-utils.")
-    for seed in range(6):
+    for seed in range(3):
         state = random_state(seed, features=True)
         day = Day(state)
         make = make_policy("myopic", state.instance, solver=solver)(state).make

@@ -117,7 +117,10 @@ def made_today(requests: pd.DataFrame, today: datetime.date) -> pd.Series:
 
 def point_out_spare_doses(requests: pd.DataFrame) -> dict[int, str]:
     """By row of an open request: a cancelled dose that is exactly it, and still keeps. The pharmacist decides."""
-    spare = requests[(requests["status"] == "cancelled") & requests["use_by"].notna()].sort_values("request")
+    is_spare = (requests["status"] == "cancelled") & requests["use_by"].notna()
+    if not is_spare.any():
+        return {}
+    spare = requests[is_spare].sort_values("request")
     waiting = requests[requests["queued"]].sort_values(["needed", "request"])
     remarks: dict[int, str] = {}
     for dose in spare.itertuples():

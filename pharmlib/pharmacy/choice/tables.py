@@ -72,6 +72,7 @@ def batch_table(
     sizes = books.pharmacy.instance.medications.reindex(columns=["medication", "vial_size", "product"]).to_numpy()
     products = {(name, round(size * GRID)): product if pd.notna(product) else "" for name, size, product in sizes}
     after = state.after(decision)
+    windows = windows_on(queue[["start", "end"]].to_numpy(), queue["tau"].to_numpy())
 
     def row(batch: Batch) -> list[Any]:
         at = batch.medication
@@ -90,7 +91,7 @@ def batch_table(
         amounts = [amount / GRID for amount in (batch.total, drawn, leftover, expiring)]
         return [
             name,
-            _when(books.pharmacy, queue.iloc[batch.doses]),
+            _when(books.pharmacy, windows[batch.doses]),
             len(batch.doses),
             *amounts,
             capped_until,
@@ -106,13 +107,12 @@ def batch_table(
     return pd.DataFrame(map(row, batches), columns=columns).astype(kinds)
 
 
-def _when(pharmacy: Pharmacy, doses: pd.DataFrame) -> str:
-    """The window that these doses have in common, or "" if that is the whole day."""
-    windows = windows_on(doses[["start", "end"]].to_numpy(), doses["tau"].to_numpy())
+def _when(pharmacy: Pharmacy, windows: np.ndarray) -> str:
+    """What these doses' windows have in common, or "" if that is the whole day."""
     start = np.ceil(windows[:, 0].max(initial=0))
     end = np.floor(np.nanmin(windows[:, 1], initial=np.inf))
-    if start > 0 and (np.isnan(windows[:, 1]).any() or (start >= end and len(doses) > 1)):
-        return "each dose at its own time" if len(doses) > 1 else "just before it is given"
+    if start > 0 and (np.isnan(windows[:, 1]).any() or (start >= end and len(windows) > 1)):
+        return "each dose at its own time" if len(windows) > 1 else "just before it is given"
     opening = pharmacy.opening(datetime.date.min)
     first, last = (f"{opening + datetime.timedelta(minutes=min(each, 10**6)):%H:%M}" for each in (start, end))
     if end == np.inf:

@@ -82,11 +82,12 @@ def kept_as(table: Table, settings: Settings) -> pd.Series:
 
 def warn_of_mixed_rows(queue: pd.DataFrame, batches: Iterable[Any]) -> None:
     """Rows that [only] tells apart, such as IV and SC, may need different products."""
-    for doses in (queue.iloc[batch.doses] for batch in batches):
-        if doses["kept_as"].nunique() > 1:
-            values = listed(sorted(set(doses["kept_as"])))
+    kinds = queue["kept_as"].to_numpy()
+    for batch in batches:
+        if len(values := set(kinds[batch.doses])) > 1:
+            name = queue["medication"].iloc[batch.doses[0]]
             warn(
-                f"One batch of {doses['medication'].iloc[0]} has doses with {values}. If they need different products, "
+                f"One batch of {name} has doses with {listed(sorted(values))}. If they need different products, "
                 'write medication = ["HEADER", "OTHER HEADER"] under [columns].'
             )
 
