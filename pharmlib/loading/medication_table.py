@@ -132,9 +132,8 @@ def _convert_other_amounts(table: Table) -> None:
     """The limits on a dose, and the price per unit, may be given in another unit than the medication's."""
     frame = table.values
     for column in frame.columns.intersection(["min_dose", "max_dose"]):
-        no_amount = convert_amounts(
-            table, column, units_of(table, column), frame.reindex(columns=["medication", "unit"])
-        )
+        own_units = frame.reindex(columns=["medication", "unit"])
+        no_amount = convert_amounts(table, column, units_of(table, column), own_units)
         table.refuse(no_amount, column, "is not an amount in the medication's unit.")
     for column in frame.columns.intersection(["price_per_unit", "vial_price", "cap_cost"]):
         header = name_key(table.headers[column])

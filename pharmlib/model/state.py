@@ -107,7 +107,7 @@ class State:
         state = object.__new__(cls)
         ahead = days[1:]
         ahead.flags.writeable = False  # It is a view of the run's own calendar.
-        state._hold(instance, _copy(queue), days[0].copy(), _copy(stock), ahead)
+        state._hold(instance, _copy(queue), _copy(days[:1])[0], _copy(stock), ahead)
         return state
 
     @classmethod
@@ -182,7 +182,7 @@ class State:
 
     def days(self, count: int) -> np.ndarray:
         """The DAY records of this many days from today. Beyond those in `ahead`, weeks are regular."""
-        days = self.instance.week[(self.day["weekday"] + np.arange(count)) % 7]
+        days = self.instance.week.take(self.day["weekday"] + np.arange(count), mode="wrap")
         days[0] = self.day
         if self.ahead is not None:
             days[1 : 1 + len(self.ahead)] = self.ahead[: count - 1]

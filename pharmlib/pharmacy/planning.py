@@ -89,9 +89,8 @@ def plan(
         **more,
     )
     policies = [chosen.policy, chosen.baseline]
-    unused = [
-        name for name, user in {"weights": "lookahead", "history": "anticipatory"}.items() if user not in policies
-    ]
+    needed_by = {"weights": "lookahead", "history": "anticipatory"}
+    unused = [name for name, user in needed_by.items() if user not in policies]
     warn_of_unused("plan", more | {"weights": weights, "history": history}, unused)
     with collecting_warnings() as warnings:
         with one_warning_of_unread(chosen.ignore):
@@ -166,9 +165,8 @@ class _Outcome(NamedTuple):
 
 def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, later: Policy) -> _Outcome:
     """A policy that has a schedule is solved once, and keeps to it. After any other, `later` decides each day."""
-    gains = Gains(
-        books, state, morning.windows, policy.pose(state).crowding if isinstance(policy, Anticipatory) else None
-    )
+    crowding = policy.pose(state).crowding if isinstance(policy, Anticipatory) else None
+    gains = Gains(books, state, morning.windows, crowding)
     is_ours = isinstance(policy, OneDayPolicy | Rolling) and policy.solver.extend is None
 
     def solve(state: State) -> tuple[np.ndarray, Action]:
@@ -217,9 +215,8 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
 
     queue = morning.queue.iloc[state.queue["id"]]
     batches = tables.todays_batches(state, own.decision, queue, morning.windows)
-    reasons = pd.Series(
-        Explainer(own.gains, own.schedule, queue, own.course, morning.today).reasons(), queue.index, "str"
-    )
+    explainer = Explainer(own.gains, own.schedule, queue, own.course, morning.today)
+    reasons = pd.Series(explainer.reasons(), queue.index, "str")
     by_request = tables.request_table(pharmacy, morning.requests, reasons, batches, morning.today)
     by_batch = tables.batch_table(books, batches, state, own.decision, queue, morning.day)
     by_medication = tables.medication_table(pharmacy, by_batch, by_request, state.day["gap"])

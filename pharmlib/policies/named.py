@@ -107,10 +107,10 @@ def made_policies(
     """The policies with each name made into a callable, and notes on the options that none of the names takes."""
     made = {}
     for label, policy in policies.items():
-        own: dict[str, Any] = {"weights": weights, "beta": beta} if policy == "lookahead" else {}
-        made[label] = (
-            policy if callable(policy) else make_policy(policy, instance, solver=solver, time_limit=time_limit, **own)
-        )
+        if not callable(policy):
+            own: dict[str, Any] = {"weights": weights, "beta": beta} if policy == "lookahead" else {}
+            policy = make_policy(policy, instance, solver=solver, time_limit=time_limit, **own)
+        made[label] = policy
     notes = [] if "lookahead" in policies.values() else _unused(weights, beta)
     if all(map(callable, policies.values())) and (solver, time_limit) != ("fast", TIME_LIMIT):
         notes.append("solver and time_limit have no effect on a policy that is already made. Give them to make_policy.")

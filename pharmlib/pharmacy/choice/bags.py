@@ -39,7 +39,10 @@ def verdict_on_bag(pharmacy: Pharmacy, request: Any, today: datetime.date) -> Ve
     use_by = _use_by(pharmacy, request)
     is_stopped = request.status in ("cancelled", "hold")
     is_to_come = request.appointment >= pd.Timestamp(today)
-    problems = [_status(request), _changed_dose(request), _expires_first(pharmacy, request, use_by, today)]
+    status = _status(request)
+    changed_dose = _changed_dose(request)
+    expires_first = _expires_first(pharmacy, request, use_by, today)
+    problems = [status, changed_dose, expires_first]
     last_use_by = use_by
     if use_by is None and request.medication in pharmacy.shelf_days and pd.notna(request.needed):
         last_use_by = pharmacy.use_by(request.medication, request.needed.to_pydatetime())  # if made at the last moment
@@ -48,12 +51,12 @@ def verdict_on_bag(pharmacy: Pharmacy, request: Any, today: datetime.date) -> Ve
 
     if any(problems) and (is_to_come or may_keep) and not is_given:
         if is_stopped:
-            return Verdict("attention", " ".join(filter(None, problems[:2])), use_by)
-        is_certain = problems[2] or (problems[1] and not isnan(request.made_dose))
+            return Verdict("attention", f"{status} {changed_dose}".strip(), use_by)
+        is_certain = expires_first or (changed_dose and not isnan(request.made_dose))
         release = "Do not release it." if is_certain else "Do not release it until you have checked it."
         return Verdict("attention", " ".join(filter(None, [*problems, release, _REMAKE])), use_by)
     if is_stopped:
-        return Verdict("skip", f"{problems[0].partition(':')[0]}. Its use-by has passed.", use_by)
+        return Verdict("skip", f"{status.partition(':')[0]}. Its use-by has passed.", use_by)
     unknown = [what for what, is_known in {"amount": request.made_dose > 0, "use-by": use_by}.items() if not is_known]
     check = f" Check the {' and the '.join(unknown)} on its label." if unknown and is_to_come and not is_given else ""
     return Verdict("skip", f"Already made.{check}", use_by)
@@ -66,9 +69,9 @@ def _status(request: Any) -> str:
     if request.status == "hold":
         what = "Already made" if request.made else "A plan listed it, so it may be made"
         return f"{what}, but on hold: do not release it."
-    return (
-        "Its status says that it is still to be made, but made_on or made_dose says that it is made." * request.reopened
-    )
+    if request.reopened:
+        return "Its status says that it is still to be made, but made_on or made_dose says that it is made."
+    return ""
 
 
 def _use_by(pharmacy: Pharmacy, request: Any) -> datetime.datetime | None:

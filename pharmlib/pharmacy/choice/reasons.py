@@ -62,15 +62,12 @@ class Explainer:
         if self.gains.prevents_overflow(i, self.schedule):
             return f"{sentence} It relieves {due}, which is full."
         if not gain.pays() and (overtime := self.gains.expected_overtime(i, self.schedule)):
-            return (
-                f"{sentence} It keeps room on {due} for new requests, which saves {self._money(overtime)} of overtime."
-            )
+            saving = self._money(overtime)
+            return f"{sentence} It keeps room on {due} for new requests, which saves {saving} of overtime."
         later = gain.in_all - gain.today
-        return (
-            f"{sentence} On {due} it would add {self._money(later)} of {what}."
-            if by_today and later >= CENT
-            else sentence
-        )
+        if by_today and later >= CENT:
+            return f"{sentence} On {due} it would add {self._money(later)} of {what}."
+        return sentence
 
     def _planned_for(self, i: int) -> str:
         """For a policy that looks ahead: the day that it has in mind."""

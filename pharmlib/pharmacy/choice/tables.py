@@ -52,11 +52,8 @@ def request_table(
     table["time"] = table["needed"].dt.strftime("%H:%M").where(table["timed"], "").astype("str")
 
     spare = pd.Series(bags.point_out_spare_doses(requests), dtype="str")
-    table["reason"] = table["caution"] + " " + table["reason"]
-    for more in (reasons, spare):
-        table["reason"] = (
-            table["reason"].str.strip() + " " + more.astype("str").reindex(table.index, fill_value="")
-        ).str.strip()
+    parts = [each.reindex(table.index, fill_value="") for each in (table["caution"], table["reason"], reasons, spare)]
+    table["reason"] = pd.array([" ".join(filter(None, row)) for row in zip(*parts, strict=True)], "str")
 
     shown = {name: name.removeprefix(SHOWN) for name in table if name.startswith(SHOWN)}
     taken = {*PLAN_COLUMNS, "date", "vials", "notes", "warnings"}

@@ -71,9 +71,8 @@ def _keep_doubtful_rows(table: Table) -> None:
         message = table.describe(at, column)
         requests.loc[row, "doubt"] = f"{requests.loc[row, 'doubt']} {message[0].upper()}{message[1:]}".strip()
         requests.loc[row, column] = pd.NaT if column in ("appointment", "made_on") else np.nan
-        requests.loc[row, "no_amount"] |= (
-            column == "made_dose"
-        )  # So its order's amount does not pass for what was made.
+        if column == "made_dose":  # Otherwise the order's amount would pass for what was made.
+            requests.loc[row, "no_amount"] = True
     table.problems.clear()
     for advice in table.advice:
         warn(" ".join(advice.split()))

@@ -60,8 +60,10 @@ def tally(plan: Plan) -> str:
     parts = [f"{label}: {counts.get(action, 0)}" for action, label in SECTIONS.items()]
     if plan.left_out:
         parts.append(f"left out: {sum(plan.left_out.values())}")
-    rerun = f" This plan follows {count(plan.made_earlier_today, 'dose')} made today." * bool(plan.made_earlier_today)
-    return f"{', '.join(parts).capitalize()}.{rerun}"
+    counts = ", ".join(parts).capitalize()
+    if plan.made_earlier_today:
+        return f"{counts}. This plan follows {count(plan.made_earlier_today, 'dose')} made today."
+    return f"{counts}."
 
 
 def page_footer(plan: Plan) -> str:

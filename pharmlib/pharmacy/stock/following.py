@@ -277,19 +277,16 @@ def accounts_after(
 
     last_heard = requests[["made_on", "appointment", "use_by"]].max(axis=1)
     remembered = (requests["made"] | requests["recorded"]) & ~(last_heard < pd.Timestamp(today - REMEMBERED))
-    for row in (
-        requests[(making | remembered) & requests["medication"].isin(list(accounts))]
-        .sort_values("request")
-        .itertuples()
-    ):
+    bags = requests[(making | remembered) & requests["medication"].isin(list(accounts))]
+    for row in bags.sort_values("request").itertuples():
         if making[row.Index]:
             midnight = datetime.datetime.combine(today, datetime.time())
             accounts[row.medication].planned.append(Dose(row.order, row.needed, row.dose, midnight))
         else:
             accounts[row.medication].made.append(_as_made(row, stock.recalled.get(row.Index), today))
-    for name, bags in stock.unlisted.items():  # A bag stays in the record until a plan lists its remake.
+    for name, unlisted in stock.unlisted.items():  # A bag stays in the record until a plan lists its remake.
         remade = {dose.order for dose in accounts[name].planned}
-        accounts[name].made += [bag for bag in bags if bag.order not in remade]
+        accounts[name].made += [bag for bag in unlisted if bag.order not in remade]
     return {name: each for name, each in accounts.items() if each.vials or each.before or each.planned or each.made}
 
 

@@ -68,7 +68,7 @@ def coming_days(state: State, days: np.ndarray, weights: np.ndarray, surcharge: 
     compiled(_fill_windows)(state.instance.catalogue, state.queue.copy(), days, float(surcharge), windows, price)
     position = np.lexsort((windows["last"], windows["first"], windows["medication"]))
     return ComingDays(
-        windows=windows[position],
+        windows=windows.take(position),
         start=np.searchsorted(state.medication, np.arange(len(state.stock) + 1)),
         position=position,
         price=price[position],
