@@ -23,7 +23,7 @@ from pharmlib.experiments.shared import SHARED_VARIABLE
 NOTEBOOKS = ROOT / "notebooks"
 _AT_ONCE = 2
 # Slow notebooks start first, so that no core waits for them at the end. 07 trains the weights that others then share.
-_FIRST = ("07", "08", "11", "02", "06", "12", "13", "05", "03", "09", "04")
+_FIRST = ("07", "08", "11", "02", "06", "12", "13", "05", "03", "09", "04", "10")
 _SECONDS_BETWEEN_LINES = 15  # of progress, where there is no terminal to draw a bar on
 
 
