@@ -39,11 +39,14 @@ def windows_on(windows: np.ndarray, days_ahead: np.ndarray) -> np.ndarray:
     return np.column_stack([start, end])
 
 
-def with_common_time(windows: np.ndarray) -> list[list[int]]:
+def batch_groups(windows: np.ndarray, has_caps: bool) -> list[list[int]]:
     """The fewest groups of these windows in which all overlap. A single moment is no overlap, except at opening time.
 
-    A dose whose appointment has no time may be needed at opening time.
+    A dose whose appointment has no time may be needed at opening time. A cap carries a vial from one dose to the next,
+    so a medication with caps has a single group.
     """
+    if has_caps or not windows[:, 0].any():
+        return [list(range(len(windows)))]
     ends = np.fmax(windows[:, 1], 0)
     groups: list[list[int]] = []
     for at in np.argsort(ends, kind="stable").tolist():
@@ -58,10 +61,7 @@ def with_common_time(windows: np.ndarray) -> list[list[int]]:
 
 
 def batches_of(state: State, decision: Decision, medication: int, windows: np.ndarray) -> list[Batch]:
-    """One medication's batches, earliest first. `windows` is `Pharmacy.windows`, by request id.
-
-    A cap carries a vial from one dose to the next, so a medication with caps has a single batch.
-    """
+    """One medication's batches, earliest first. `windows` is `Pharmacy.windows`, by request id."""
     catalogue = state.instance.catalogue
     record = catalogue.medications[medication]
     doses = np.flatnonzero(decision.make & (state.medication == medication))
@@ -69,8 +69,8 @@ def batches_of(state: State, decision: Decision, medication: int, windows: np.nd
     held = int(state.stock[medication]["remaining"].sum())
 
     own = windows_on(windows[state.queue["id"][doses]], state.tau[doses].astype(int))
-    groups = with_common_time(own) if own[:, 0].any() and not record["cap_days"] else []
-    if len(groups) <= 1:
+    groups = batch_groups(own, record["cap_days"] > 0)
+    if len(groups) == 1:
         vials = vials_of(decision, state.instance, medication, int(decision.opened[medication]))
         return [Batch(medication, doses, int(amounts[doses].sum()), held, vials)]
     batches = []

@@ -164,7 +164,7 @@ class _Outcome(NamedTuple):
 
 
 def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, later: Policy) -> _Outcome:
-    """A policy that has a schedule is solved once, and keeps to it. After any other, `later` decides each day."""
+    """A policy that has a schedule keeps to it on later days. After any other, `later` decides each day."""
     crowding = policy.pose(state).crowding if isinstance(policy, Anticipatory) else None
     gains = Gains(books, state, morning.windows, crowding)
     is_ours = isinstance(policy, OneDayPolicy | Rolling) and policy.solver.extend is None

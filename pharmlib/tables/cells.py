@@ -143,9 +143,9 @@ def split_duration(cell: object) -> tuple[object, str]:
     """The same for a length of time, which may also be written as 1:30, as 1 hr 30 min, or as "bolus"."""
     if isinstance(cell, timedelta):
         return cell / timedelta(hours=1), "h"
-    if clock := re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", _plain(cell)):
-        return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600, "h"
     text = _plain(cell)
+    if clock := re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", text):
+        return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600, "h"
     if text in _AT_ONCE:
         return 0.0, "h"
     parts = re.findall(r"([\d.]+) ?([a-z]+)", text)

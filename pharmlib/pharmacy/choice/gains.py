@@ -15,7 +15,7 @@ import numpy as np
 from pharmlib.model.costs import dose_costs
 from pharmlib.model.state import Action, State
 from pharmlib.model.vials import draw_stock
-from pharmlib.pharmacy.batches import windows_on, with_common_time
+from pharmlib.pharmacy.batches import batch_groups, windows_on
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.choice.coming_days import followed
 
@@ -77,8 +77,7 @@ class Gains:
             if not len(doses) and not stock["remaining"].any():
                 continue
             windows = windows_on(self.windows[doses], self.state.tau[doses].astype(int) - k)
-            is_split = windows[:, 0].any() and not medication["cap_days"]
-            for batch in with_common_time(windows) if is_split else [list(range(len(doses)))]:
+            for batch in batch_groups(windows, medication["cap_days"] > 0):
                 total = int(self.state.queue["dose"][doses[batch]].sum())
                 supply = self.books.supply(at, total, stock, day["gap"])
                 draw_stock(medication, stock, total, supply.opened, supply.cap, day["gap"])

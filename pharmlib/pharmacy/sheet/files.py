@@ -182,18 +182,20 @@ def _write_xlsx(sheets: dict[str, Rows], path: Path, plan: Plan) -> None:
 
     book = Workbook()
     book.remove(book.active)
+    footer = content.page_footer(plan)
+    cautions = tuple(set(plan.requests["caution"]) - {""})
     for title, rows in sheets.items():
         page = book.create_sheet(title)
         for row in rows:
             page.append([(_text(cell) or None) if isinstance(cell, str) else cell for cell in row])
-        _lay_out(page, content.page_footer(plan), set(plan.requests["caution"]) - {""})
+        _lay_out(page, footer, cautions)
     book.active.auto_filter.ref = book.active.dimensions
     file = io.BytesIO()  # On a full disk, openpyxl would leave an open archive that complains when it is collected.
     book.save(file)
     path.write_bytes(file.getvalue())
 
 
-def _lay_out(page: Any, footer: str, cautions: set[str]) -> None:
+def _lay_out(page: Any, footer: str, cautions: tuple[str, ...]) -> None:
     from openpyxl.styles import Alignment, Font
 
     wrapping = Alignment(wrap_text=True, vertical="top")
@@ -203,7 +205,7 @@ def _lay_out(page: Any, footer: str, cautions: set[str]) -> None:
             if isinstance(cell.value, str):
                 cell.data_type = "s"  # openpyxl takes =1+1 for a formula
                 cell.quotePrefix = looks_like_formula(cell.value)
-                if column[0].value == "warnings" or cell.value.startswith(tuple(cautions)):
+                if column[0].value == "warnings" or cell.value.startswith(cautions):
                     cell.font = Font(bold=True, color="B3400C")
             elif isinstance(cell.value, datetime.datetime):
                 cell.number_format = "yyyy-mm-dd hh:mm"
