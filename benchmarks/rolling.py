@@ -1,14 +1,26 @@
 """How far the fast search of `rolling` is from the optimum that HiGHS proves, on the states that the policy meets.
 
+With caps it also compares whole runs under the two solvers, in the money that the pharmacy pays.
+
 Run: python benchmarks/rolling.py [DAYS]
 """
 
 import sys
+from itertools import product
 
 import numpy as np
 import pyomo.environ as pyo
 
-from pharmlib import Instance, Simulator, SolverFailed, State, load_instance, replication_patients
+from pharmlib import (
+    Instance,
+    Simulator,
+    SolverFailed,
+    State,
+    load_instance,
+    make_policy,
+    replication_patients,
+    simulate,
+)
 from pharmlib.policies.rolling import Rolling
 from pharmlib.solvers.highs import solve_model
 from pharmlib.solvers.several_days.mip import build_model
@@ -46,6 +58,14 @@ def gap(instance: Instance, days: int) -> str:
     return f"optimal on {exact} of {len(solved)} days, {above:z.3%} above in all; {unproved} more days were not proved"
 
 
+def paid(instance: Instance, days: int) -> str:
+    policies = {solver: make_policy("rolling", instance, solver=solver) for solver in ("fast", "pyomo")}
+    results = simulate(instance, policies, days=days, replications=2)
+    fast, pyomo = results.samples("avoidable").mean()
+    per_dose = (fast - pyomo) / results.samples("doses")["fast"].mean()
+    return f"fast {fast:,.0f} euros, Pyomo {pyomo:,.0f}: {fast / pyomo - 1:+z.1%}, or {per_dose:+z.2f} a dose"
+
+
 def main(days: int = 28) -> None:
     toy = load_instance("toy")
     cases = {
@@ -60,6 +80,12 @@ def main(days: int = 28) -> None:
     }
     for name, instance in cases.items():
         print(f"{name}: {gap(instance, days)}", flush=True)
+
+    print(f"Avoidable cost of {4 * days} days of the toy, with made-up caps and a size of a quarter:")
+    for rate, cap_days, markup in product((2, 10), (2, 7), (0.02, 0.1)):
+        capped = toy.replace(arrival_rate=rate).with_medications(cap_days=cap_days, cap_cost=10)
+        outcome = paid(capped.with_smaller_vials(share=0.25, markup=markup), 4 * days)
+        print(f"  {rate} requests a day, {cap_days}-day caps, {markup:.0%} dearer: {outcome}", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from fractions import Fraction
 from functools import cache
 from itertools import product
+from math import inf
 
 import numpy as np
 import pandas as pd
@@ -26,18 +27,22 @@ def mixes(sizes, need):
     }
 
 
-def supply_cost(rows, total, vials=(), gap=1):
-    """Spillage plus caps of the best way to supply `total`, given (remaining, days left) open vials."""
+def supply_cost(rows, total, vials=(), gap=1, wanted=inf):
+    """Spillage plus caps of supplying `total`, given (remaining, days left) open vials.
+
+    The sizes are those with the lowest bill, less what is `wanted` of a capped leftover, plus its cap.
+    """
     price, first, expired = min(row["price_per_unit"] for row in rows), rows[0], 0
     for remaining, days_left in sorted(vials, key=lambda vial: vial[1]):
         used = min(total, remaining)
         total, expired = total - used, expired + (remaining - used) * (days_left < gap)
-    options = []
-    for amount, cost in mixes(tuple((exact(row["vial_size"]), row["price_per_unit"]) for row in rows), total):
-        options.append(cost - price * total)
-        if first["cap_days"] >= gap and amount > total:
-            options.append(cost - price * amount + first["cap_cost"])
-    return min(options) + price * expired
+
+    def after_cap(bill, kept):
+        return bill - max(0, price * kept - first["cap_cost"]) * (first["cap_days"] >= gap)
+
+    options = mixes(tuple((exact(row["vial_size"]), row["price_per_unit"]) for row in rows), total)
+    amount, bill = min(options, key=lambda mix: (round(after_cap(mix[1], min(mix[0] - total, wanted)), 6), mix))
+    return after_cap(bill, amount - total) + price * (expired - total)
 
 
 class Day:
@@ -57,7 +62,9 @@ class Day:
             for name, row in zip(instance.names, state.stock, strict=True)
         }
         self.supply = cache(
-            lambda name, total: supply_cost(self.rows[name], total, self.vials[name], int(state.day["gap"]))
+            lambda name, total, wanted=inf: supply_cost(
+                self.rows[name], total, self.vials[name], int(state.day["gap"]), wanted
+            )
         )
 
     def actions(self):
@@ -67,19 +74,22 @@ class Day:
 
         return product(*(choices(*request) for request in self.requests))
 
-    def objective(self, make, policy="myopic", weights=None, beta=0.0):
+    def objective(self, make, policy="myopic", weights=None, beta=0.0, as_paid=False):
+        """Doses are chosen as if every capped leftover were used. `as_paid` takes the vials that are then opened."""
         instance, weekday = self.state.instance, self.state.day["weekday"]
         totals = dict.fromkeys(self.rows, 0)
+        wanted = dict.fromkeys(self.rows, 0 if as_paid else inf)
         cost = instance.penalty * max(0, sum(make) - (instance.capacity if weekday < 5 else 0))
         for made, (name, dose, tau, due, eta) in zip(make, self.requests, strict=True):
             value = float(dose) * min(row["price_per_unit"] for row in self.rows[name])
+            wanted[name] += dose * (not made and due <= self.rows[name][0]["cap_days"])
             if made:
                 totals[name] += dose
                 cost += value * (1 - (1 - eta) ** due) if policy == "risk-aware" else value * eta
             elif weights:
                 own = weights[f"requests_{name}"] + weights[f"dose_{name}"] * float(dose)
                 cost += beta * (own + weights.get(f"deadline_{tau - 1}", 0))
-        return cost + sum(self.supply(name, total) for name, total in totals.items())
+        return cost + sum(self.supply(name, total, wanted[name]) for name, total in totals.items())
 
 
 @cache  # Several tests use the same states, and none changes one.

@@ -5,7 +5,7 @@ import numpy as np
 from pharmlib.basics.compiler import inlined, kernel
 from pharmlib.model.records import Catalogue
 from pharmlib.model.transition import end_day
-from pharmlib.model.vials import amount_held, cheapest_supply, on_hand_of, premium_of
+from pharmlib.model.vials import amount_held, choose_supply, on_hand_of, premium_of
 from pharmlib.model.workspace import Workspace, requests_of, total_dose
 
 LEDGER = (
@@ -83,13 +83,25 @@ def overtime(penalty: float, doses: int, day: np.void) -> float:
 
 
 @inlined
+def wanted_later(medication: np.void, requests: np.ndarray, make: np.ndarray) -> int:
+    """How much the requests that are not made today can take from a vial that is capped today."""
+    wanted = 0
+    for i in range(len(requests)):
+        if not make[i] and requests[i]["due"] <= medication["cap_days"]:
+            wanted += requests[i]["dose"]
+    return wanted
+
+
+@inlined
 def choose_vials(catalogue: Catalogue, work: Workspace, day: np.void, losses: np.ndarray) -> None:
-    """Complete a choice of doses with the cheapest vials and caps. `losses` is that of a `Problem`."""
+    """Complete a choice of doses with its vials and caps. `losses` is that of a `Problem`."""
     for j in range(len(work.stock)):
         medication = catalogue.medications[j]
         requests, make = requests_of(work, j)
         on_hand = on_hand_of(medication, work.stock[j], day["gap"], losses[j, 0], losses[j, 1])
-        _, opened, cap = cheapest_supply(medication, catalogue.premiums, on_hand, total_dose(requests, make))
+        total = total_dose(requests, make)
+        wanted = wanted_later(medication, requests, make) if medication["cap_days"] else 0
+        _, opened, cap = choose_supply(medication, catalogue.premiums, on_hand, total, wanted, losses[j, 2])
         work.opened[j] = opened
         work.cap[j] = cap
         work.extra_mix_cost[j] = 0.0

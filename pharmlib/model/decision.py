@@ -58,7 +58,7 @@ def vials_of(action: Action, instance: Instance, j: int, opened: int) -> Counter
 
 
 def enter(action: Action, instance: Instance, work: Workspace, day: np.void, losses: Any = 0.0) -> None:
-    """Put an action in the workspace, with the cheapest vials if it has none. Raises InfeasibleAction if forbidden."""
+    """Put an action in the workspace, and choose its vials if it has none. Raises InfeasibleAction if forbidden."""
     requests = work.start[-1]
     medications = len(instance.names)
     if len(work.stock) != medications:
@@ -69,7 +69,7 @@ def enter(action: Action, instance: Instance, work: Workspace, day: np.void, los
         raise InfeasibleAction(f"it needs one True or False for each of the {requests} requests.")
     work.make[:requests] = make
     if not isinstance(action, Decision):
-        compiled(choose_vials)(instance.catalogue, work, day, np.full((medications, 2), losses, dtype=float))
+        compiled(choose_vials)(instance.catalogue, work, day, np.full((medications, 3), losses, dtype=float))
     elif np.size(action.opened) in (1, medications) and np.size(action.cap) in (1, medications):
         work.opened[:] = in_order(action.opened, instance.names, "opened", "medication")
         work.cap[:] = in_order(action.cap, instance.names, "cap", "medication")

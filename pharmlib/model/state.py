@@ -244,11 +244,12 @@ class State:
         return DecisionWithMixes.of(decision, mixes_of(action))
 
     def decision(self, action: Action, cap_multiple: float = 1.0) -> Decision:
-        """Check an action and add the cheapest vials, capping a leftover worth over `cap_multiple` caps."""
+        """Check an action and choose its vials, capping a leftover worth over `cap_multiple` caps."""
         check_number("cap_multiple", cap_multiple, 1)
         held_loss = 0.0
         capped_loss = 1 - 1 / cap_multiple
-        return self.enter(action, self.workspace(), (held_loss, capped_loss))
+        reuse = 0.0
+        return self.enter(action, self.workspace(), (held_loss, capped_loss, reuse))
 
     def settle(self, action: Action) -> tuple[dict[str, float], np.ndarray, State]:
         """Returns `costs(action)`, the LEDGER columns by medication, and `after(action)`, from a single pass."""

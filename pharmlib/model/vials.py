@@ -31,6 +31,7 @@ MEDICATION = np.dtype(
     align=True,
 )
 MAX_MIXES = 500_000
+_SAME_LOSS = 1e-9  # euros. The last bits of a float must not enlarge a capped leftover.
 
 Sizes = tuple[tuple[int, int], ...]  # (size in grid steps, premium in millionths of a euro), smallest first
 
@@ -122,10 +123,15 @@ def on_hand_of(medication: np.void, stock: np.ndarray, gap: int, held_loss: floa
 
 
 @inlined
-def cheapest_supply(medication: np.void, premiums: np.ndarray, on_hand: OnHand, total: int) -> tuple[float, int, bool]:
-    """Supply `total` from the open vials first, then new ones. Returns (cost to the policy, amount opened, cap).
+def choose_supply(
+    medication: np.void, premiums: np.ndarray, on_hand: OnHand, total: int, wanted: int, reuse: float
+) -> tuple[float, int, bool]:
+    """Supply `total` from the open vials first, then new ones. Returns (today's cost, amount opened, cap).
 
-    With one size and no caps, the cost is the thesis's ((-total) mod vial) * price.
+    This is the one rule for vial sizes. It compares mixes as if a capped leftover were lost, except for the amount
+    `wanted` by known requests before it expires. `reuse` is the chance that new requests take the rest, which is 0
+    without a forecast. Among equal mixes the smallest amount wins, since it has the lowest bill.
+    Today's cost leaves the expected loss out, because a capped leftover is stock until it expires.
     """
     price = medication["price"]
     step = medication["step"]
@@ -133,23 +139,41 @@ def cheapest_supply(medication: np.void, premiums: np.ndarray, on_hand: OnHand, 
     if need <= 0:
         expired = max(0, on_hand.expiring - total)
         return price * (expired + on_hand.held_loss * (-need - expired)), 0, False
-    best_cost = np.inf
-    best_opened = 0
-    best_cap = False
+    lost_share = (1 - on_hand.capped_loss) * (1 - reuse)
+    safe = safe_value(price, wanted, medication["cap_cost"])
+    best_loss = np.inf
+    best = (np.inf, 0, False)
     opened = (need + step - 1) // step * step
     while True:
         premium = premium_of(medication, premiums, opened)
         if_spilled = price * (opened - need)
         if_capped = medication["cap_cost"] + on_hand.capped_loss * if_spilled
-        leftover_cost = min(if_spilled, if_capped)
-        if premium + leftover_cost < best_cost:
-            best_cost = premium + leftover_cost
-            best_opened = opened
-            best_cap = if_capped < if_spilled
+        leftover_loss = min(if_spilled, if_capped + lost_share * max(0.0, if_spilled - safe))
+        if premium + leftover_loss < best_loss - lost_share * _SAME_LOSS:
+            best_loss = premium + leftover_loss
+            best = (premium + min(if_spilled, if_capped), opened, if_capped < if_spilled)
         # A larger mix leaves more over, so it can only win by a lower premium.
-        if premium == 0 or leftover_cost >= best_cost:
-            return best_cost, best_opened, best_cap
+        if premium == 0 or leftover_loss >= best_loss:
+            return best
         opened += step
+
+
+@inlined
+def safe_value(price: float, wanted: int, cap_cost: float) -> float:
+    """The value of a capped leftover that does not count as lost.
+
+    It is at least the cap's price, so that a capped leftover never counts as dearer than a spilled one.
+    """
+    return max(price * wanted, cap_cost)
+
+
+@inlined
+def cheapest_supply(medication: np.void, premiums: np.ndarray, on_hand: OnHand, total: int) -> tuple[float, int, bool]:
+    """`choose_supply` if every capped leftover is used. A policy that looks at today alone weighs its doses by this.
+
+    With one size and no caps, the cost is the thesis's ((-total) mod vial) * price.
+    """
+    return choose_supply(medication, premiums, on_hand, total, 0, 1.0)
 
 
 @inlined

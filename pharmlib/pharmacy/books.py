@@ -20,12 +20,11 @@ from pharmlib.levers.dispensing import EFFECTS
 from pharmlib.levers.settings import Levers
 from pharmlib.model.calendar import LOOK_AHEAD
 from pharmlib.model.costs import LEDGER, TOTALS
-from pharmlib.model.decision import mixes_of
 from pharmlib.model.instance import Instance
 from pharmlib.model.medications import GRID
 from pharmlib.model.patients import Patients
-from pharmlib.model.state import Action, Decision, Policy, State
-from pharmlib.model.vials import cheapest_supply, on_hand_of, vial_mix
+from pharmlib.model.state import Decision, Policy, State
+from pharmlib.model.vials import choose_supply, on_hand_of, vial_mix
 from pharmlib.pharmacy.batches import batches_of
 from pharmlib.pharmacy.calendar import Pharmacy, day_number
 from pharmlib.policies.named import make_policy
@@ -45,14 +44,6 @@ class Supply(NamedTuple):
     opened: int
     vials: int
     cap: bool
-
-
-def _cheapest(instance: Instance, at: int, total: int, stock: np.ndarray, gap: int) -> tuple[int, bool]:
-    """The amount to open for one medication, and whether to cap it, at this instance's prices."""
-    medication = instance.catalogue.medications[at]
-    on_hand = on_hand_of(medication, stock, gap, 0.0, 0.0)
-    _, opened, cap = cheapest_supply(medication, instance.catalogue.premiums, on_hand, total)
-    return int(opened), bool(cap)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,32 +95,15 @@ class Books:
             raise InputError("min_saving works only with named policies. A function sets its own prices.")
         return policy.with_surcharge(settings.min_saving)
 
-    def decide(self, state: State, action: Action) -> Decision:
-        """A policy's action with its vials and caps. Raises InfeasibleAction if the model does not allow it."""
-        decision = state.decision(action)
-        for at in np.flatnonzero(decision.cap * self.handling).tolist():
-            if at not in mixes_of(decision):  # A Pyomo model's own choice of vials stands.
-                total = state.queue["dose"][decision.make & (state.medication == at)].sum()
-                choice = self._least_capped(at, total, state.stock[at], state.day["gap"], decision.opened[at])
-                decision.opened[at], decision.cap[at] = choice
-        return decision
-
-    def _least_capped(self, at: int, total: int, stock: np.ndarray, gap: int, opened: int) -> tuple[int, bool]:
-        """When the leftover is capped, never open more drug only to save handling: the extra drug may expire."""
-        without_handling, cap = _cheapest(self.pharmacy.instance, at, total, stock, gap)
-        return (without_handling, cap) if without_handling <= opened else (opened, True)
-
-    def supply(self, at: int, total: int, stock: np.ndarray, gap: int) -> Supply:
-        """How `decide` would supply this total of one medication, from its open vials `stock` and from new ones."""
-        opened, cap = _cheapest(self.instance, at, total, stock, gap)
-        if cap and self.handling[at]:
-            opened, cap = self._least_capped(at, total, stock, gap, opened)
-        vials = vial_mix(self.instance.sizes[at], opened)
-        medication = self.instance.catalogue.medications[at]
+    def supply(self, j: int, total: int, stock: np.ndarray, gap: int, wanted: int = 0, reuse: float = 0.0) -> Supply:
+        """What `choose_supply` does for this total of medication j, at real prices. `stock` has its open vials."""
+        medication = self.instance.catalogue.medications[j]
         on_hand = on_hand_of(medication, stock, gap, 0.0, 0.0)
+        _, opened, cap = choose_supply(medication, self.instance.catalogue.premiums, on_hand, total, wanted, reuse)
+        vials = vial_mix(self.instance.sizes[j], int(opened))
         not_spilled = opened if cap else max(0, total - on_hand.held)
         expired = max(0, on_hand.expiring - total)
-        loss = self.bill(at, vials) + self.prices[at] * (expired - not_spilled) + cap * medication["cap_cost"]
+        loss = self.bill(j, vials) + self.prices[j] * (expired - not_spilled) + cap * medication["cap_cost"]
         return Supply(loss, opened, vials.total(), cap)
 
     def bill(self, at: int, vials: Mapping[int, int]) -> float:
@@ -200,7 +174,7 @@ class Books:
         opened: Opened = Counter()
 
         def noting_vials(state: State) -> Decision:
-            decision = self.decide(state, policy(state))
+            decision = state.decision(policy(state))
             opened.update(self._opened(state, decision, windows))
             return decision
 

@@ -165,8 +165,7 @@ class _Outcome(NamedTuple):
 
 def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, later: Policy) -> _Outcome:
     """A policy that has a schedule keeps to it on later days. After any other, `later` decides each day."""
-    crowding = policy.pose(state).crowding if isinstance(policy, Anticipatory) else None
-    gains = Gains(books, state, morning.windows, crowding)
+    gains = Gains(books, state, morning.windows, policy if isinstance(policy, Anticipatory) else None)
     is_ours = isinstance(policy, OneDayPolicy | Rolling) and policy.solver.extend is None
 
     def solve(state: State) -> tuple[np.ndarray, Action]:
@@ -184,7 +183,7 @@ def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, late
 
     weighs_risk = is_ours and _name(policy) in ("risk-aware", "rolling", "anticipatory")
     schedule, action = justified(gains, solve) if weighs_risk else solve(state)
-    decision = books.decide(state, action)
+    decision = state.decision(action)
     costs, _, after = books.settle(state, decision, morning.windows)
     guide = schedule if isinstance(policy, Rolling) else later
     course = coming_days.follow(books, state, decision, guide, morning.day, morning.windows)

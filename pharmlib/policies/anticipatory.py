@@ -38,6 +38,16 @@ class Anticipatory(Rolling):
         weights = discounts(days, self.discount) * np.exp(-changing).round(_DECIMALS)
         return coming_days(state, days, weights, self.surcharge)._replace(crowding=crowding)
 
+    def reuse(self, state: State) -> np.ndarray:
+        """The chance that a new request falls due in time. It matters only with caps and several sizes."""
+        medications = state.instance.catalogue.medications
+        cap_days = medications["cap_days"] * (medications["length"] > 1)
+        if not cap_days.any():
+            return super().reuse(state)
+        expected, _ = self._forecast(state.days(len(days_to_plan(state)) + _WEEK))
+        before_expiry = np.arange(expected.shape[1]) <= cap_days[:, None]
+        return 1 - np.exp(-(expected * before_expiry).sum(axis=1)).round(_DECIMALS)
+
     def _forecast(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The expected new requests by medication and due day, and `_crowding`. The last week of days is left off."""
         calendar = tuple(days.tolist())

@@ -7,7 +7,7 @@ import numpy as np
 
 from pharmlib.basics.errors import check_number
 from pharmlib.model.state import Action, Decision, State
-from pharmlib.solvers.decision import Solver
+from pharmlib.solvers.decision import Solver, with_vials
 from pharmlib.solvers.search import several_days as fast_search
 from pharmlib.solvers.several_days.problem import ComingDays, coming_days, days_to_plan
 
@@ -35,24 +35,27 @@ class Rolling:
         days = days_to_plan(state)
         return coming_days(state, days, discounts(days, self.discount), self.surcharge)
 
+    def reuse(self, state: State) -> np.ndarray:
+        """Per medication, the chance that new requests use a leftover that is capped today. It takes a forecast."""
+        return np.zeros(len(state.stock))
+
     def schedule(self, state: State) -> np.ndarray:
         """Per request of `state.queue`, the calendar days from today on which the policy plans to make it."""
         return self.solve(state)[0]
 
     def solve(self, state: State) -> tuple[np.ndarray, Action]:
-        """The `schedule`, and today's part of it. From a Pyomo model, that part includes the vials and caps."""
+        """The `schedule`, and today's part of it. That is only the doses, if `State.decision` can add the vials."""
         problem = self.pose(state)
+        reuse = self.reuse(state)
         if self.solver.is_fast or not len(state.queue):
             schedule = fast_search.solve(state.instance.catalogue, problem)
-            return schedule, schedule == 0
+            return schedule, with_vials(state, schedule == 0, reuse) if reuse.any() else schedule == 0
 
-        from pharmlib.solvers.extending import chosen_vials, solve_extended  # Importing Pyomo is slow.
-        from pharmlib.solvers.several_days.mip import build_model
+        from pharmlib.solvers.several_days.mip import build_model  # Importing Pyomo is slow.
 
         model = build_model(state, problem)
-        chosen = solve_extended(model, state, self.solver.extend, self.solver.time_limit, self.solver.name)
-        schedule = np.array([day for _, day in model.A])[chosen]
-        return schedule, chosen_vials(model, state, schedule == 0, 0)
+        chosen, decision = self.solver.solve(model, state, reuse)
+        return np.array([day for _, day in model.A])[chosen], decision
 
     def action(self, state: State) -> Action:
         """Today's choice, before it is checked. A simulator does that itself."""

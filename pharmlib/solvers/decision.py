@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,6 +46,30 @@ class Solver:
         """Whether the compiled search is used, and no Pyomo model is built."""
         return self.name == "fast" and self.extend is None
 
+    def solve(self, model: Any, state: State, reuse: ArrayLike = 0.0) -> tuple[np.ndarray, Decision]:
+        """Extend and solve a Pyomo model. Returns which of `model.a` are chosen, and today's decision."""
+        from pharmlib.solvers.extending import change  # Importing Pyomo is slow.
+        from pharmlib.solvers.highs import solve_model
+        from pharmlib.solvers.mip_sizes import today_in, todays_vials
+
+        if self.extend is not None:
+            change(model, state, self.extend)
+        solve = partial(solve_model, model, self.time_limit, self.name)
+        chosen = solve()
+        make = np.array([k for _, k in model.A])[chosen] == 0 if today_in(model) else chosen
+        reuse = np.broadcast_to(reuse, len(state.stock))
+        by_rule = with_vials(state, make, reuse)
+        if self.extend is None and not today_in(model):
+            return chosen, by_rule
+        return chosen, todays_vials(model, state, by_rule, reuse, None if self.extend is None else solve)
+
+
+def with_vials(state: State, make: np.ndarray, reuse: ArrayLike) -> Decision:
+    """As `state.decision`, given each medication's chance that new requests use a leftover that is capped today."""
+    losses = np.zeros((len(state.stock), 3))
+    losses[:, 2] = reuse
+    return state.enter(make, state.workspace(), losses)
+
 
 @cache
 def _check_installed(name: str) -> None:
@@ -67,6 +91,8 @@ def best_decision(
     time_limit: float = TIME_LIMIT,
 ) -> Decision:
     """Minimise `prices @ make` + spillage + caps + overtime, exactly. Among equal optima the fewest doses win.
+
+    A capped leftover counts as stock while the doses are chosen. Their vials then follow the rule in docs/model.md.
 
     prices: a number per request of `state.queue`. `state.eta * state.value` gives the myopic policy.
     solver: "fast" for the compiled search, "pyomo" for the Pyomo model with HiGHS, or any solver that Pyomo knows.
@@ -92,12 +118,10 @@ def solve_problem(state: State, work: Workspace, problem: Problem, capacity: int
         search(state.instance.catalogue, work, state.day, problem, capacity)
         return Decision(work.make[:-1], work.opened, work.cap)
 
-    from pharmlib.solvers.extending import chosen_vials, solve_extended  # Importing Pyomo is slow.
-    from pharmlib.solvers.mip import build_model
+    from pharmlib.solvers.mip import build_model  # Importing Pyomo is slow.
 
-    model = build_model(state, problem, capacity)
-    make = solve_extended(model, state, solver.extend, solver.time_limit, solver.name)
-    return state.enter(make if solver.extend is None else chosen_vials(model, state, make), work)
+    _, decision = solver.solve(build_model(state, problem, capacity), state)
+    return state.enter(decision, work)
 
 
 def _most_subsets(state: State, problem: Problem) -> int:

@@ -47,12 +47,16 @@ def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None
 
     carried_over, cost_of_caps = add_caps(model, data)  # Both are 0 in the thesis.
 
+    @model.Expression(model.J)
+    def _vial_loss(m: pyo.ConcreteModel, j: int) -> pyo.Expression:  # `mip_sizes` changes this part of the cost.
+        dearer_sizes = sum(premium * m.n[j, M] for M, premium in data[j].sizes.items())  # 0 in the thesis
+        return data[j].price * m.b[j] + dearer_sizes + cost_of_caps[j]
+
     @model.Objective(sense=pyo.minimize)
     def cost(m: pyo.ConcreteModel) -> pyo.Expression:  # (5)
         doses = sum(price[i] * m.a[i] for i in m.I)
-        spillage = sum(data[j].price * m.b[j] for j in m.J)
-        dearer_sizes = sum(data[j].sizes[M] * m.n[j, M] for j, M in m.V)  # 0 in the thesis
-        return doses + spillage + state.instance.penalty * m.z + dearer_sizes + cost_of_caps
+        spillage = sum(m._vial_loss[j] for j in m.J)
+        return doses + spillage + state.instance.penalty * m.z
 
     @model.Constraint()
     def within_capacity(m: pyo.ConcreteModel) -> pyo.Expression:  # (6)
@@ -89,7 +93,7 @@ def medication_data(state: State, losses: np.ndarray | None = None) -> dict[int,
     for j in sorted(doses):
         medication = state.instance.catalogue.medications[j]
         premiums = dict(state.instance.sizes[j])
-        on_hand = on_hand_of(medication, state.stock[j], state.day["gap"], *losses[j].tolist())
+        on_hand = on_hand_of(medication, state.stock[j], state.day["gap"], *losses[j, :2].tolist())
         unit = math.gcd(*premiums, *doses[j].values(), on_hand.held, on_hand.expiring)
         data[j] = MedicationData(
             unit=unit,

@@ -5,8 +5,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 
-def add_caps(model: pyo.ConcreteModel, data: dict[int, Any]) -> tuple[dict[int, pyo.Expression], pyo.Expression]:
-    """Add open vials and caps to the model. Returns each medication's term for its material balance, and their cost.
+def add_caps(model: pyo.ConcreteModel, data: dict[int, Any]) -> tuple[dict[int, Any], dict[int, Any]]:
+    """Add open vials and caps to the model. Returns each medication's term for its material balance, and its cost.
 
     That term is what its open vials hold or spill after today, less what they held this morning. `data` comes from
     `mip.medication_data`.
@@ -43,11 +43,11 @@ def add_caps(model: pyo.ConcreteModel, data: dict[int, Any]) -> tuple[dict[int, 
         return m.kept[j] <= m.opened[j]
 
     carried_over: dict[int, pyo.Expression] = dict.fromkeys(data, 0)
-    cost = 0
+    cost: dict[int, pyo.Expression] = dict.fromkeys(data, 0)
     for j in model.K:
         carried_over[j] += model.kept[j]
-        cost += data[j].cap_cost * model.c[j] + data[j].price * on_hand[j].capped_loss * model.kept[j]
+        cost[j] += data[j].cap_cost * model.c[j] + data[j].price * on_hand[j].capped_loss * model.kept[j]
     for j in model.H:
         carried_over[j] += model.expired[j] + model.still_open[j] - on_hand[j].held
-        cost += data[j].price * (model.expired[j] + on_hand[j].held_loss * model.still_open[j])
+        cost[j] += data[j].price * (model.expired[j] + on_hand[j].held_loss * model.still_open[j])
     return carried_over, cost

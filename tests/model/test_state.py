@@ -54,7 +54,8 @@ def test_actions_and_costs_match_the_oracle(features):
         assert {tuple(action) for action in state.actions()} == set(day.actions())
         for action in list(day.actions())[-4:]:
             costs = state.costs(np.array(action, bool))
-            assert costs["thesis_cost"] + costs["overtime"] + costs["caps"] == pytest.approx(day.objective(action))
+            paid = costs["thesis_cost"] + costs["overtime"] + costs["caps"]
+            assert paid == pytest.approx(day.objective(action, as_paid=True))
 
 
 def test_a_small_dear_vial_tops_up_a_large_cheap_one(one_drug):

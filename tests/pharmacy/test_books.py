@@ -98,3 +98,28 @@ def test_a_replay_by_hand_against_a_chosen_baseline(csv, fixtures):
 def test_the_trial_clinics_monday_opens_few_vials(clinic):
     result = plan(clinic / "requests_2026-03-02.csv", clinic / "medications.csv", date="2026-03-02")
     assert result.vials.query("medication == 'doxorubicin'")["count"].sum() <= 6
+
+
+def test_no_large_vial_is_opened_to_save_a_cent(case):
+    case("big_vial_for_a_cent")
+    today = plan("today.csv", "meds.csv", policy="rolling", date="2026-03-02")
+    assert today.vials[["size", "count"]].to_numpy().tolist() == [[240, 1], [40, 1]]
+    assert "No known request will use the capped leftover. It is worth €300.00" in " ".join(str(today).split())
+    for table, lost in {"meds.csv": 3 * 300 + 4 * 10.01, "meds_no_caps.csv": 4 * 300.01}.items():
+        totals = replay("history.csv", table, "on-the-day,risk-aware,rolling").totals
+        assert totals["lost"].tolist() == pytest.approx([lost] * 3)
+
+
+@pytest.mark.parametrize(
+    ("later", "wanted", "at_risk", "words"),
+    [
+        ("B,nivolumab,20,2026-03-09", 20, 100, "will use 20 mg of the capped leftover. The rest is worth €100.00"),
+        ("B,nivolumab,100,2026-03-09", 30, 0, "will use all of the capped leftover."),
+        ("B,nivolumab,100,2026-03-10", 0, 300, "No known request will use"),
+    ],
+)
+def test_the_sheet_says_what_becomes_of_a_capped_leftover(planned, fixtures, later, wanted, at_risk, words):
+    table = fixtures / "cases" / "big_vial_for_a_cent" / "meds.csv"
+    today = planned("A,nivolumab,250,2026-03-02", later, medications=table, date="2026-03-02")
+    assert today.batches[["wanted", "at_risk"]].to_numpy().tolist() == [pytest.approx([wanted, at_risk])]
+    assert words in " ".join(str(today).split())

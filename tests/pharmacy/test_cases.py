@@ -4,6 +4,7 @@ import datetime
 import json
 import time
 
+import pandas as pd
 import pytest
 
 from pharmlib import InputError, plan, replay
@@ -171,7 +172,8 @@ def test_split_syringes(case):
 
 def test_size_out_of_stock(case, tmp_path):
     case("size_out_of_stock")
-    plan("tue.csv", "m.csv", date=OCTOBER, open_vials="v0.csv").save(open_vials=tmp_path / "v.csv")
+    only_large = pd.read_csv("m.csv").tail(1)
+    plan("tue.csv", only_large, date=OCTOBER, open_vials="v0.csv").save(open_vials=tmp_path / "v.csv")
     result = plan("wed.csv", "m_without_420.csv", date="2026-10-21", open_vials=tmp_path / "v.csv")
     assert (result.medications["from_open_vials"].item(), result.warnings) == (330, [])
 

@@ -286,7 +286,8 @@ def test_a_full_disk_gives_one_line(fixtures, tmp_path, more):
 def test_doses_that_would_be_made_early_for_a_loss_wait(case):
     case("early_for_a_loss")
     result = plan("r.csv", "m.csv", date="2027-03-25", open_vials="v.csv", **ROLLING).to_dict()
-    assert result["make"] == ["268"] and result["saving"] >= result["added_risk"]
+    assert result["make"] == ["268", "300"]
+    assert result["saving"] >= result["added_risk"]
 
 
 def test_a_noon_run_keeps_to_the_mornings_plan(case, tmp_path):

@@ -61,9 +61,8 @@ def test_a_constraint_of_ones_own_gives_the_enumerated_optimum(features):
         allowed = [action for action in Day(state).actions() if sum(action) <= state.must.sum() + 1]
         best = min(objective(state, prices, action) for action in allowed)
         decision = best_decision(state, prices, extend=at_most_early(1))
-        costs = state.costs(decision)
-        paid = costs["spillage"] + costs["caps"] + costs["overtime"] + prices @ decision.make
-        assert paid == pytest.approx(best, abs=1e-5), seed
+        assert objective(state, prices, decision.make) == pytest.approx(best, abs=1e-5), seed
+        assert state.costs(decision) == pytest.approx(state.costs(decision.make), abs=1e-5), seed
         binding += best_decision(state, prices).make.sum() > decision.make.sum()
     assert binding > 5
 

@@ -1,9 +1,5 @@
 """What each early dose gains, in the sheet's own figures, and the rule that it must gain more than it risks.
 
-A policy has an objective of its own. The fast search of `rolling` picks vial sizes as if a capped leftover were free,
-and then counts that leftover as lost unless a known request uses it. It may make doses early only to be rid of such a
-leftover, which the sheet counts as stock. So a plan checks the policy's choice against its own books.
-
 A *schedule* gives each request of the state's queue its day of making, counted from today.
 """
 
@@ -12,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pharmlib.model.costs import dose_costs
+from pharmlib.basics.compiler import compiled
+from pharmlib.model.costs import dose_costs, wanted_later
 from pharmlib.model.state import Action, State
 from pharmlib.model.vials import draw_stock
 from pharmlib.pharmacy.batches import batch_groups, windows_on
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.choice.coming_days import followed
+from pharmlib.policies.anticipatory import Anticipatory
 
 CENT = 0.01
 
@@ -35,13 +33,14 @@ class Gain(NamedTuple):
 
 
 class Gains:
-    """`crowding` is the forecast of `anticipatory`, as in `ComingDays`, if that is the policy."""
+    """`forecast` is the policy, if it is `anticipatory`."""
 
-    def __init__(self, books: Books, state: State, windows: np.ndarray, crowding: np.ndarray | None = None) -> None:
+    def __init__(self, books: Books, state: State, windows: np.ndarray, forecast: Anticipatory | None = None) -> None:
         self.books = books
         self.state = state
         self.windows = windows[state.queue["id"]]
-        self.crowding = crowding
+        self.crowding = forecast.pose(state).crowding if forecast else None
+        self.reuse = forecast.reuse(state) if forecast else np.zeros(len(state.stock))
         self.due = state.queue["due"].astype(int)
         self.must = state.must
         self.days = state.days(int(state.tau[followed(books.pharmacy, state)].max(initial=0)) + 1)
@@ -65,21 +64,26 @@ class Gains:
         request["tau"] -= days_early
         return (today - dose_costs(request, medication)[1]) * self.books.real_share[request["medication"]]
 
-    def _losses(self, at: int, schedule: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, int]:
-        """One medication's spillage and caps on each day, and the number of vials that it opens today."""
-        medication = self.state.instance.catalogue.medications[at]
-        stock = self.state.stock[at].copy()
-        own = np.flatnonzero(self.state.medication == at)
+    def _losses(self, j: int, schedule: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, int]:
+        """Medication j's spillage and caps on each day, and the number of vials that it opens today."""
+        medication = self.state.instance.catalogue.medications[j]
+        stock = self.state.stock[j].copy()
+        own = np.flatnonzero(self.state.medication == j)
+        requests = self.state.queue[own]
         losses = np.zeros(len(days))
         vials_today = 0
         for k, day in enumerate(days):
             doses = own[schedule[own] == k]
             if not len(doses) and not stock["remaining"].any():
                 continue
+            wanted = 0
+            if medication["cap_days"]:
+                requests["due"] = self.due[own] - k
+                wanted = compiled(wanted_later)(medication, requests, schedule[own] <= k)
             windows = windows_on(self.windows[doses], self.state.tau[doses].astype(int) - k)
             for batch in batch_groups(windows, medication["cap_days"] > 0):
                 total = int(self.state.queue["dose"][doses[batch]].sum())
-                supply = self.books.supply(at, total, stock, day["gap"])
+                supply = self.books.supply(j, total, stock, day["gap"], wanted, self.reuse[j])
                 draw_stock(medication, stock, total, supply.opened, supply.cap, day["gap"])
                 losses[k] += supply.loss
                 vials_today += supply.vials * (k == 0)
@@ -148,7 +152,10 @@ class Gains:
 
 
 def justified(gains: Gains, solve: Callable[[State], tuple[np.ndarray, Action]]) -> tuple[np.ndarray, Action]:
-    """Solve again without the early doses that are not worth making, until none is left."""
+    """Solve again without the early doses that are not worth making, until none is left.
+
+    A policy has an objective of its own, with a discount and without times of day, so the sheet's figures can differ.
+    """
     state = gains.state
     while True:
         schedule, action = solve(state)

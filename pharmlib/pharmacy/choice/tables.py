@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pharmlib.model.costs import wanted_later
 from pharmlib.model.medications import GRID, MAX_DECIMALS
 from pharmlib.model.state import Decision, State
 from pharmlib.pharmacy.batches import Batch, batches_of, windows_on
@@ -19,6 +20,7 @@ from pharmlib.pharmacy.vocabulary import PLAN_COLUMNS
 
 _AMOUNTS = ["total", "from_open_vials", "leftover", "expiring"]
 _MONEY = ["vial_cost", "spillage", "premium"]
+_CAPPED = ["wanted", "at_risk"]
 _MEDICATION_COLUMNS = ["doses", "total", "from_open_vials", "leftover", "capped_until", "expiring", "vial_cost"]
 
 
@@ -64,7 +66,10 @@ def request_table(
 def batch_table(
     books: Books, batches: list[Batch], state: State, decision: Decision, queue: pd.DataFrame, day: np.datetime64
 ) -> pd.DataFrame:
-    """`vials` lists (size, count, product). `premium` is what they cost beyond the lowest price of their content."""
+    """`vials` lists (size, count, product). `premium` is what they cost beyond the lowest price of their content.
+
+    `wanted` is how much of a capped leftover the known requests will use, and `at_risk` is the value of the rest.
+    """
     table = books.pharmacy.instance.table
     sizes = books.pharmacy.instance.medications.reindex(columns=["medication", "vial_size", "product"]).to_numpy()
     products = {(name, round(size * GRID)): product if pd.notna(product) else "" for name, size, product in sizes}
@@ -72,35 +77,31 @@ def batch_table(
     windows = windows_on(queue[["start", "end"]].to_numpy(), queue["tau"].to_numpy())
 
     def row(batch: Batch) -> list[Any]:
-        at = batch.medication
-        name = table.index[at]
+        j = batch.medication
+        name = table.index[j]
         drawn = min(batch.total, batch.held)
         leftover = batch.opened - (batch.total - drawn)
-        capped = leftover * decision.cap[at]
-        expiring = batch.held - drawn + capped - after.stock[at]["remaining"].sum()
-        bill = books.bill(at, batch.vials)
-        premium = max(0.0, round(bill - books.prices[at] * batch.opened, 8))
-        spillage = books.prices[at] * (leftover - capped + expiring) + premium
+        capped = leftover * decision.cap[j]
+        expiring = batch.held - drawn + capped - after.stock[j]["remaining"].sum()
+        own = state.medication == j
+        wanted = min(
+            capped, wanted_later(state.instance.catalogue.medications[j], state.queue[own], decision.make[own])
+        )
+        at_risk = books.prices[j] * (capped - wanted)
+        bill = books.bill(j, batch.vials)
+        premium = max(0.0, round(bill - books.prices[j] * batch.opened, 8))
+        spillage = books.prices[j] * (leftover - capped + expiring) + premium
         capped_until = day + books.pharmacy.cap_days[name] if capped else pd.NaT
         mix = sorted(batch.vials.items(), reverse=True)
         vials = [(size / GRID, number, products[name, size]) for size, number in mix]
         unit = books.pharmacy.units.get(name) or max(queue["unit"].iloc[batch.doses], default="")
         amounts = [amount / GRID for amount in (batch.total, drawn, leftover, expiring)]
-        return [
-            name,
-            _when(books.pharmacy, windows[batch.doses]),
-            len(batch.doses),
-            *amounts,
-            capped_until,
-            bill,
-            spillage,
-            premium,
-            unit,
-            vials,
-        ]
+        when = _when(books.pharmacy, windows[batch.doses])
+        money = [bill, spillage, premium]
+        return [name, when, len(batch.doses), *amounts, capped_until, *money, unit, vials, wanted / GRID, at_risk]
 
-    columns = ["medication", "when", "doses", *_AMOUNTS, "capped_until", *_MONEY, "unit", "vials"]
-    kinds = {"doses": int, "capped_until": "datetime64[s]"} | dict.fromkeys(_AMOUNTS + _MONEY, float)
+    columns = ["medication", "when", "doses", *_AMOUNTS, "capped_until", *_MONEY, "unit", "vials", *_CAPPED]
+    kinds = {"doses": int, "capped_until": "datetime64[s]"} | dict.fromkeys(_AMOUNTS + _MONEY + _CAPPED, float)
     return pd.DataFrame(map(row, batches), columns=columns).astype(kinds)
 
 

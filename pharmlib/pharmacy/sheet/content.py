@@ -43,7 +43,7 @@ class Group(NamedTuple):
     heading: str
     instruction: str
     lines: list[Line]
-    remark: str = ""
+    remark: str = ""  # the money and its reasons, which stay apart from what is to be done
 
 
 class Section(NamedTuple):
@@ -78,13 +78,15 @@ def batch_headings(plan: Plan) -> list[Group]:
     groups = []
     for batch in plan.batches.itertuples():
         heading = f"{batch.medication}, {batch.when}" if batch.when else batch.medication
-        remark = f"Why it is discarded: {why.pop(batch.medication)}" if why.get(batch.medication) else ""
-        instruction = _instruction(batch, plan.currency)
-        groups.append(Group(printable(heading), printable(instruction), [], printable(remark)))
+        remarks = [_spillage(batch, plan.currency), _capped(batch, plan.currency)]
+        if why.get(batch.medication):
+            remarks.append(f"Why it is discarded: {why.pop(batch.medication)}")
+        remark = " ".join(filter(None, remarks))
+        groups.append(Group(printable(heading), printable(_instruction(batch)), [], printable(remark)))
     return groups
 
 
-def _instruction(batch: Any, currency: str) -> str:
+def _instruction(batch: Any) -> str:
     unit = batch.unit
     steps = []
     if batch.doses:
@@ -102,17 +104,29 @@ def _instruction(batch: Any, currency: str) -> str:
     if batch.expiring:
         expiring = amount(batch.expiring, unit)
         steps.append(f"Discard {expiring} in open vials that will have expired by the next open day.")
-    if batch.spillage >= _CENT:
-        steps.append(_spillage(batch, currency))
     return " ".join(steps)
 
 
 def _spillage(batch: Any, currency: str) -> str:
+    if batch.spillage < _CENT:
+        return ""
     spillage = f"Spillage {money(batch.spillage, currency)}"
     if batch.premium < _CENT:
         return f"{spillage}."
     part = "all of it" if batch.spillage - batch.premium < _CENT else f"{money(batch.premium, currency)} of it"
     return f"{spillage}, {part} because these sizes cost more per {batch.unit or 'unit'} than the cheapest."
+
+
+def _capped(batch: Any, currency: str) -> str:
+    """A capped leftover is a saving only once it is used."""
+    if pd.isna(batch.capped_until):
+        return ""
+    if batch.wanted == batch.leftover:
+        return "Known requests will use all of the capped leftover."
+    rest = f"is worth {money(batch.at_risk, currency)}, and is lost unless a new request uses it."
+    if not batch.wanted:
+        return f"No known request will use the capped leftover. It {rest}"
+    return f"Known requests will use {amount(batch.wanted, batch.unit)} of the capped leftover. The rest {rest}"
 
 
 def after_today(plan: Plan) -> dict[str, list[list[str]]]:

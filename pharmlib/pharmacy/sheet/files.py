@@ -140,7 +140,7 @@ def _with_text(table: pd.DataFrame, position: int, column: str, sentences: list[
 def _all_remarks(plan: Plan) -> list[str]:
     """The remarks, after the instructions that have no request to stand beside."""
     headings = zip(content.batch_headings(plan), plan.batches["doses"], strict=True)
-    idle = [f"{group.heading}: {group.instruction}" for group, doses in headings if not doses]
+    idle = [f"{group.heading}: {group.instruction} {group.remark}".strip() for group, doses in headings if not doses]
     return idle + content.remarks(plan)
 
 

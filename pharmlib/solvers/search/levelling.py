@@ -81,7 +81,7 @@ def _cost_of_moving(catalogue: Catalogue, j: int, batches: np.ndarray, dose: int
                 cost, vial = make_batch(medication, catalogue.premiums, batches[day], day, vial, more)
                 change += cost if moved else -cost
             else:
-                vial = OpenVial(0, 0, 0.0)
+                vial = OpenVial(0, 0, 0.0, 0, 0)
     return change
 
 

@@ -17,7 +17,9 @@ from pharmlib.solvers.search.batches import OpenVial, carries_over, first_vial, 
 NO_SLOT = -1
 MOST_SLOTS = 16
 # The cost of a set's cheapest past, and the OpenVial that this past leaves.
-_PAST = np.dtype([("cost", "f8"), ("held", "i8"), ("until", "i8"), ("weight", "f8")], align=True)
+_PAST = np.dtype(
+    [("cost", "f8"), ("held", "i8"), ("until", "i8"), ("weight", "f8"), ("wanted", "i8"), ("made", "i8")], align=True
+)
 
 
 class Charges(NamedTuple):
@@ -131,6 +133,13 @@ def _remember(past: np.void, cost: float, vial: OpenVial) -> None:
     past["held"] = vial.held
     past["until"] = vial.until
     past["weight"] = vial.weight
+    past["wanted"] = vial.wanted
+    past["made"] = vial.made
+
+
+@inlined
+def _vial_of(past: np.void) -> OpenVial:
+    return OpenVial(past["held"], past["until"], past["weight"], past["wanted"], past["made"])
 
 
 @inlined
@@ -193,7 +202,7 @@ def _add_day(
 ) -> None:
     """Extend each past by every set that can be made today, which includes what is due and not yet made."""
     costs, amounts, _ = options
-    vial = OpenVial(pasts[0]["held"], pasts[0]["until"], pasts[0]["weight"])
+    vial = _vial_of(pasts[0])
     left = vial
     option = -1 if day.linked else day.allowed
     while option >= 0:  # Without open vials, a set's spillage is the same after every past, so it is priced once.
@@ -212,7 +221,7 @@ def _add_day(
     while made >= 0:
         past = pasts[made]
         spent = past["cost"]
-        vial = OpenVial(past["held"], past["until"], past["weight"])
+        vial = _vial_of(past)
         free = day.allowed & ~(made | day.due)
         extra = free
         while extra >= 0:

@@ -42,13 +42,19 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
     carried_over, cost_of_caps = add_caps(model, state, problem, data)  # Both are 0 without caps.
     chance_of_crowding = _add_crowding(model, problem)  # 0 without a forecast
 
+    @model.Expression(list(data))
+    def _vial_loss(m: pyo.ConcreteModel, j: int) -> pyo.Expression:  # `mip_sizes` changes this part of the cost.
+        days = [k for k in m.D if (j, k) in m.J]
+        spilled = sum(w[j, k] * data[j].price * m.b[j, k] for k in days)
+        dearer_sizes = sum(w[j, k] * premium * m.n[j, k, M] for k in days for M, premium in data[j].sizes.items())
+        return spilled + dearer_sizes + cost_of_caps[j]
+
     @model.Objective(sense=pyo.minimize)
     def cost(m: pyo.ConcreteModel) -> pyo.Expression:
-        spillage = sum(w[j, k] * data[j].price * m.b[j, k] for j, k in m.J)
-        dearer_sizes = sum(w[j, k] * data[j].sizes[M] * m.n[j, k, M] for j, k, M in m.V)
+        spillage = sum(m._vial_loss[j] for j in data)
         overtime = state.instance.penalty * (sum(m.z[k] for k in m.D) + chance_of_crowding)
         risk = sum(r[i, k] * m.a[i, k] for i, k in m.A)
-        return spillage + dearer_sizes + cost_of_caps + overtime + risk
+        return spillage + overtime + risk
 
     @model.Constraint(model.I)
     def made_once(m: pyo.ConcreteModel, i: int) -> pyo.Expression:

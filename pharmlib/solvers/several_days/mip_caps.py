@@ -21,8 +21,8 @@ class _Source(NamedTuple):
 
 def add_caps(
     model: pyo.ConcreteModel, state: State, problem: ComingDays, data: dict[int, MedicationData]
-) -> tuple[dict[tuple[int, int], pyo.Expression], pyo.Expression]:
-    """Add open vials and caps to the model. Returns each batch's term for its material balance, and their cost.
+) -> tuple[dict[tuple[int, int], Any], dict[int, Any]]:
+    """Add open vials and caps to the model. Returns each batch's term for its balance, and each medication's cost.
 
     That term is what the batch keeps under a new cap, less what it draws from vials that are open already.
     """
@@ -85,8 +85,10 @@ def add_caps(
         return m.opened[j, k] <= (sum(data[j].doses.values()) + data[j].largest) * m.emptied[j, k]
 
     carried_over = {(j, k): -sum(model.drawn[s, k] for s in serving[j, k]) for j, k in model.J}
-    cost = sum(source.weight * data[source.j].price * model.expires[s] for s, source in enumerate(sources))
+    cost: dict[int, pyo.Expression] = dict.fromkeys(data, 0)
+    for s, source in enumerate(sources):
+        cost[source.j] += source.weight * data[source.j].price * model.expires[s]
     for j, k in model.K:
         carried_over[j, k] += model.kept[j, k]
-        cost += batches["weight"][j, k] * data[j].cap_cost * model.c[j, k]
+        cost[j] += batches["weight"][j, k] * data[j].cap_cost * model.c[j, k]
     return carried_over, cost

@@ -31,6 +31,7 @@ BATCH = np.dtype(
         ("amount", "i8"),  # the doses that are already given to this day
         ("weight", "f8"),  # how much its spillage and caps count
         ("cap_weight", "f8"),  # the weight of the day on which a vial expires that is capped on this day
+        ("due_by_expiry", "i8"),  # the doses due from today until such a vial expires. 0 with no sizes to choose
         ("gap", "i8"),  # days to the next open day
         # Only the first day has the fields below. They describe the vials that are open this morning.
         ("expiring", "i8"),  # the amount that does not last until the next open day
@@ -91,7 +92,13 @@ def _batches(state: State, days: np.ndarray, weights: np.ndarray) -> np.ndarray:
     def weight_on(day: np.ndarray) -> np.ndarray:
         return np.take_along_axis(batches["weight"], day.clip(max=len(days) - 1), axis=1) * (day < len(days))
 
-    batches["cap_weight"] = weight_on(np.arange(len(days)) + cap_days[:, None])
+    expiry = np.arange(len(days)) + cap_days[:, None]
+    has_sizes = state.instance.catalogue.medications["length"] > 1
+    if has_sizes.any():
+        due = np.zeros(batches.shape, np.int64)
+        np.add.at(due, (state.medication, state.queue["due"]), state.queue["dose"] * has_sizes[state.medication])
+        batches["due_by_expiry"] = np.take_along_axis(due.cumsum(axis=1), expiry.clip(max=len(days) - 1), axis=1)
+    batches["cap_weight"] = weight_on(expiry)
     lasts = (remaining > 0) & (days_left >= days["gap"][0])
     until = np.where(lasts, days_left, NEVER).min(axis=1, keepdims=True)
     today = batches[:, :1]
