@@ -7,12 +7,14 @@ import pandas as pd
 import pytest
 
 from pharmlib.basics.storage import FIGURES_VARIABLE, QUIET_VARIABLE
+from pharmlib.commands.notebook_run import prepare_matplotlib
 
 COMMITTED = Path(__file__).parents[1] / "figures"
 _SCRATCH = pytest.StashKey()
 
 
 def pytest_configure(config):
+    prepare_matplotlib()
     config.stash[_SCRATCH] = tempfile.TemporaryDirectory()
     config.add_cleanup(config.stash[_SCRATCH].cleanup)
 

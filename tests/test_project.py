@@ -56,6 +56,7 @@ def check_policies_page(names):
     assert overtime["cheap_ones_early"] < 2 * overtime["on-the-day"]
     most_early = names["days"].groupby("policy")["early_doses"].max()
     assert most_early["limited"] == 1 < most_early["rolling"]
+    assert names["morning"].must.sum() > 10
 
 
 def check_experiments_page(names):

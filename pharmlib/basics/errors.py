@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -11,7 +12,20 @@ class InputError(ValueError):
 
 
 class SolverFailed(InputError, RuntimeError):
-    """A MIP solver ran out of time, or no decision satisfies the model."""
+    """A MIP solver could not run or ran out of time, or no decision satisfies the model.
+
+    Within a run, `state` is the morning that failed, and the message names the policy, replication and day.
+    """
+
+    state: Any = None
+    policy: str | None = None
+    replication: int | None = None
+    day: int | str | None = None
+
+    def __str__(self) -> str:
+        places = {"policy": self.policy, "replication": self.replication, "day": self.day}
+        where = ", ".join(f"{name} {value}" for name, value in places.items() if value is not None)
+        return f"With {where}: {super().__str__()}" if where else super().__str__()
 
 
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -7,7 +7,6 @@ since they were imported. So it cannot hold any other code than its name says.
 import hashlib
 import logging
 import os
-import re
 import sys
 import time
 from collections.abc import Callable
@@ -122,9 +121,13 @@ def _checksum(path: Path) -> str:
 
 
 def _delete_unused(folder: Path) -> None:
-    """Delete the code that no run has loaded for a month. Loading touches its checksum."""
-    ours = {path: found[1] for path in folder.iterdir() if (found := re.match(r"(\w+-[0-9a-f]{32})\.", path.name))}
-    in_use = {name for path, name in ours.items() if time.time() - path.stat().st_mtime < _KEPT_SECONDS}
-    for path, name in ours.items():
-        if name not in in_use:
-            path.unlink(missing_ok=True)
+    """Delete the code that no run has loaded for a month. Loading touches its checksum.
+
+    The folder may be shared, so files count as ours only if all three that we write are there.
+    """
+    for checksum in folder.glob(f"*-{'[0-9a-f]' * 32}.sha256"):
+        files = [checksum.with_suffix(suffix) for suffix in (".nbi", ".1.nbc", ".sha256")]
+        with suppress(FileNotFoundError):
+            if time.time() - max(file.stat().st_mtime for file in files) > _KEPT_SECONDS:
+                for file in files:
+                    file.unlink()

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import stat
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,7 +27,13 @@ QUIET_VARIABLE = "PHARMLIB_QUIET"  # If set, compiling goes unannounced, and so 
 def check_writable(path: str | Path) -> None:
     """Refuse an output path before any work is spent on it."""
     path = Path(path)
-    if path.is_dir():
+    try:
+        is_folder = stat.S_ISDIR(path.stat().st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        is_folder = False
+    except OSError as error:  # such as a folder that may not be entered, or a name that is too long
+        raise InputError(f"{path}: cannot be written ({error.strerror}).") from error
+    if is_folder:
         raise InputError(f"{path}: is a folder; give a file name.")
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist.")
@@ -38,6 +45,7 @@ def check_outputs(outputs: Iterable[str | Path], inputs: Iterable[Path]) -> None
     """Refuse an output that is an input, or another output."""
     taken = dict.fromkeys(inputs, "is an input, and pharmlib never overwrites one")
     for output in outputs:
+        check_writable(output)
         path = Path(output).resolve()
         for other, cause in taken.items():
             if path == other or (path.exists() and other.exists() and path.samefile(other)):

@@ -7,6 +7,7 @@ import signal
 import sys
 import tempfile
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -113,6 +114,14 @@ class NotebookRun:
                 run._kernel = self.provisioner.pid  # type: ignore[union-attr]
 
         return Manager
+
+
+def prepare_matplotlib() -> None:
+    """Let matplotlib find a folder that it can write, and list the fonts there, before any kernel starts.
+
+    The kernels inherit that folder. Otherwise each would say so in its notebook's output, with this machine's paths.
+    """
+    import_module("matplotlib.font_manager")
 
 
 def _connection(scratch: Path) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from pharmlib.basics.errors import InputError, check_choice
 from pharmlib.basics.storage import FORMATS_VARIABLE, IN_CHECKOUT, QUIET_VARIABLE, ROOT
 from pharmlib.commands.notebook_parameters import parameter_value, read_parameters
 from pharmlib.commands.notebook_run import NotebookFailed as NotebookFailed
-from pharmlib.commands.notebook_run import NotebookRun
+from pharmlib.commands.notebook_run import NotebookRun, prepare_matplotlib
 from pharmlib.experiments.shared import SHARED_VARIABLE
 
 NOTEBOOKS = ROOT / "notebooks"
@@ -50,6 +50,7 @@ def reproduce(
     if progress:
         print("A first run also compiles the solvers, which adds a minute or two.", file=sys.stderr)
 
+    prepare_matplotlib()
     with tempfile.TemporaryDirectory() as shared, ThreadPoolExecutor(_AT_ONCE) as pool:
         environment = _kernel_environment(shared, len(runs)) | {FORMATS_VARIABLE: ",".join(formats)}
         pending = {pool.submit(run.write, folder, environment): run for run in runs}
@@ -84,8 +85,8 @@ def _runs(only: str, quick: bool, parameters: Mapping[str, Any]) -> list[Noteboo
 
 
 def _output_folder(out: str | Path | None, as_published: bool) -> Path:
-    folder = Path(out or (ROOT if as_published else "build")).resolve()
-    if not as_published and (folder / "notebooks").resolve() == NOTEBOOKS.resolve():
+    folder = Path(os.path.realpath(out or (ROOT if as_published else "build")))  # `resolve` can raise.
+    if not as_published and Path(os.path.realpath(folder / "notebooks")) == NOTEBOOKS.resolve():
         raise InputError(
             f"{out}: holds the published notebooks, which this run must not replace. Choose another --out."
         )

@@ -1,4 +1,7 @@
-"""Policies and costs that remember. Each run should start afresh, or its numbers depend on the runs before it."""
+"""Policies and costs that remember. Each run should start afresh, or its numbers depend on the runs before it.
+
+`reset()` is the promise. The warning about an object without it is a best effort: it does not look into large data.
+"""
 
 import hashlib
 import io
@@ -8,9 +11,13 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
+import numpy as np
+
+_LARGE = 10_000  # entries. Of larger data, only the size is compared.
 _after_a_run: dict[int, bytes | None] = {}  # by id: the snapshot of each object that a run has changed
 _ONE_AT_A_TIME = threading.RLock()  # Workers that are threads share an object, and would reset each other's runs.
 
@@ -19,8 +26,8 @@ _ONE_AT_A_TIME = threading.RLock()  # Workers that are threads share an object, 
 def one_run(parts: Mapping[str, Any], remark: Callable[[str], object], used_again: bool = False) -> Iterator[None]:
     """Reset the policy and the costs, which `parts` has by name. `remark` on any without reset() that is not fresh."""
     parts = {name: _extension(part) or part for name, part in parts.items()}
-    resets = [part.reset for part in parts.values() if callable(getattr(part, "reset", None))]
-    watched = {name: part for name, part in parts.items() if not hasattr(part, "reset")}
+    resets = [reset for part in parts.values() if (reset := _reset_of(part))]
+    watched = {name: part for name, part in parts.items() if not _reset_of(part)}
     with _ONE_AT_A_TIME if resets else nullcontext():
         for reset in resets:
             reset()
@@ -36,9 +43,17 @@ def one_run(parts: Mapping[str, Any], remark: Callable[[str], object], used_agai
                 "they depend on the runs before, and on workers. Give it a reset() method, to be called before each."
             )
         if after != before[name]:
-            with suppress(TypeError):  # Not every object can tell us when its id becomes free.
+            with suppress(TypeError):  # Some objects cannot be weakly referenced.
                 weakref.finalize(owner, _after_a_run.pop, id(owner), None)
                 _after_a_run[id(owner)] = after
+
+
+def _reset_of(part: Any) -> Callable[[], object] | None:
+    """Its own reset(), or that of the object whose method it is, also within a `partial`."""
+    if callable(getattr(part, "reset", None)):
+        return part.reset
+    inner = part.func if isinstance(part, partial) else getattr(part, "__self__", None)
+    return None if inner is None else _reset_of(inner)
 
 
 def _extension(value: Any) -> Any:
@@ -67,9 +82,14 @@ class _Describer(pickle.Pickler):
     def persistent_id(self, value: Any) -> Any:
         if isinstance(value, type | ModuleType | BuiltinFunctionType):
             return value.__name__
+        if isinstance(value, np.ndarray) and value.size > _LARGE:
+            return value.shape
+        if isinstance(value, list | tuple | dict | set | str | bytes | bytearray) and len(value) > _LARGE:
+            return len(value)
         is_function = isinstance(value, FunctionType)
         package = str(value.__module__ if is_function else type(value).__module__).partition(".")[0]
-        is_installed = "-packages" in str(getattr(sys.modules.get(package), "__file__", ""))
+        file = str(getattr(sys.modules.get(package), "__file__", ""))
+        is_installed = "-packages" in file and package != "__main__"  # A worker's own __main__ is a file of joblib.
         is_data = package in ("numpy", "pandas") and not is_function
         if package == "pharmlib" or (is_installed and not is_data):  # What a library keeps is a cache, not a memory.
             return [_extension(value)]

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pharmlib.basics.errors import InputError
-from pharmlib.model.state import Decision, Policy, State
+from pharmlib.basics.errors import InputError, SolverFailed
+from pharmlib.model.state import Action, Decision, Policy, State
 
 Costs: TypeAlias = Mapping[str, Callable[[State, Decision], float]]
 
@@ -25,7 +25,16 @@ def check_costs(costs: Any, taken: list[str]) -> None:
 
 def believing(policy: Policy, believed: np.ndarray) -> Policy:
     """The policy, shown these probabilities by request id. The simulator goes on booking the true ones."""
-    return lambda state: policy(state.with_eta(believed[state.queue["id"]]))
+
+    def believer(state: State) -> Action:
+        seen = state.with_eta(believed[state.queue["id"]])
+        try:
+            return policy(seen)
+        except SolverFailed as error:
+            error.state = seen  # The policy may not fail on the true probabilities.
+            raise
+
+    return believer
 
 
 def charging(policy: Policy, costs: Costs, amounts: list[list[float]]) -> Policy:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import threading
+import time
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from tqdm import tqdm
@@ -30,6 +33,7 @@ def _on_workers(calls: list[Any], workers: int | None) -> Iterable[Any]:
     from joblib import Parallel, delayed, wrap_non_picklable_objects
     from joblib.parallel import get_active_backend
 
+    calls = [partial(_while_caller_lives, os.getpid(), call) for call in calls]
     backend, configured = get_active_backend()
     workers = workers or configured or -1
     if backend.supports_return_generator:
@@ -37,3 +41,20 @@ def _on_workers(calls: list[Any], workers: int | None) -> Iterable[Any]:
     # The multiprocessing backend gives all results at the end, and needs help to send a lambda.
     wrapped = (wrap_non_picklable_objects(call, keep_wrapper=False) for call in calls)
     return Parallel(workers, max_nbytes=None)(delayed(call)() for call in wrapped)
+
+
+def _while_caller_lives(caller: int, call: Callable[[], Any]) -> Any:
+    """A caller that is killed cannot stop its workers, so each worker process watches for that itself."""
+    if os.getppid() == caller:
+        _start_watching(caller)
+    return call()
+
+
+@cache
+def _start_watching(caller: int) -> None:
+    def watch() -> None:
+        while os.getppid() == caller:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

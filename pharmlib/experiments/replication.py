@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.errors import SolverFailed
 from pharmlib.experiments.memory import one_run
 from pharmlib.experiments.own_costs import Costs, believing, charging
 from pharmlib.experiments.simulator import Ledger, Simulator
@@ -57,7 +58,7 @@ class Experiment:
             patients = with_deadlines(postpone(patients, delay), self.levers.instance, self.calendar)
 
         within, beyond = days[: self.days], days[self.days :]
-        simulator = Simulator(self.levers.instance, patients, within, beyond=beyond)
+        simulator = Simulator(self.levers.instance, patients, within, beyond=beyond, _quiet=True)
         costs = {f"cost {name!r}": cost for name, cost in self.costs.items()}
         runs = []
         for label, policy in policies.items():
@@ -67,6 +68,10 @@ class Experiment:
                     runs.append(self._run(seeing, simulator, beyond, delay, progress))
             except InfeasibleAction as error:
                 error.policy = label
+                raise
+            except SolverFailed as error:
+                error.policy = label
+                error.replication = replication
                 raise
         return Replication(runs, digest, notes, due_on_closed_days(patients, within))
 

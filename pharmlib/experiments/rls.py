@@ -1,5 +1,11 @@
 """Recursive least squares (RLS): the thesis's Algorithm 2.
 
+For basis functions phi, an observed value v and a factor nu by which old observations fade:
+
+    gamma = nu + phi' B phi
+    theta <- theta - B phi (theta' phi - v) / gamma
+    B     <- (B - B phi phi' B / gamma) / nu
+
 Sums are plain loops in a fixed order, with no BLAS, because training amplifies any difference in rounding.
 """
 

@@ -12,7 +12,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from pharmlib.basics.compiler import compiled, kernel
-from pharmlib.basics.errors import InputError
+from pharmlib.basics.errors import InputError, SolverFailed
 from pharmlib.experiments.memory import one_run
 from pharmlib.model.calendar import CLOSED, Calendar
 from pharmlib.model.costs import LEDGER, settle_day
@@ -58,12 +58,13 @@ class Simulator:
         stock: np.ndarray | None = None,
         *,
         beyond: np.ndarray | None = None,
+        _quiet: bool = False,
     ) -> None:
         instance = as_instance(instance)
         medications = len(instance.names)
         self.instance = instance
         patients, self._believed, notes = _on_calendar(instance, patients, days)
-        if beyond is None:  # Our own runs give it, and make their own remarks.
+        if not _quiet:  # `simulate` and `replay` report doses on closed days themselves, once for all their runs.
             for note in notes:
                 warnings.warn(note, stacklevel=2)
         self.patients = patients
@@ -150,9 +151,11 @@ class Simulator:
     def _blaming(self, policy: str | None = None) -> Iterator[None]:
         try:
             yield
-        except InfeasibleAction as error:
+        except (InfeasibleAction, SolverFailed) as error:
             error.policy = policy
             error.day = self.today
+            if isinstance(error, SolverFailed) and error.state is None:
+                error.state = self.morning()
             raise
 
     def _begin(self) -> Workspace:

@@ -38,7 +38,8 @@ def training_patients(instance: Instance | str, days: int, seed: int = DEFAULT_S
 
 def sample_patients(instance: Instance | str, days: int, rng: np.random.Generator, only: int | None = None) -> Patients:
     """Draw the requests of `days` days, from a Monday: of all medications, or `only` the one at this position."""
-    instance = take_as_given(as_instance(instance))  # Its user now has patients that follow from its fields.
+    # This marks the caller's instance: a run on these patients must not warn that they ignore its changed fields.
+    instance = take_as_given(as_instance(instance))
     return draw_patients(instance, days, rng, only)
 
 

@@ -27,9 +27,11 @@ from pharmlib.model.state import Decision, Policy, State
 from pharmlib.model.vials import choose_supply, on_hand_of, vial_mix
 from pharmlib.pharmacy.batches import batches_of
 from pharmlib.pharmacy.calendar import Pharmacy, day_number
-from pharmlib.policies.named import make_policy
+from pharmlib.policies.anticipatory import Anticipatory
+from pharmlib.policies.named import checked_once, make_policy
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
+from pharmlib.tables.warnings import warn
 
 LOSSES = ["spillage", "discarded", "caps", "overtime"]
 _VALUES_OF_DRUG = ["disposal", "early_loss", "administered", "discarded", "stock"]
@@ -58,15 +60,12 @@ class Books:
 
     @cached_property
     def instance(self) -> Instance:
-        """The instance that the policies decide on."""
-        return self.as_seen(self.pharmacy.instance)
-
-    def as_seen(self, instance: Instance) -> Instance:
         """The instance as a policy sees it, with handling added to the price of each vial.
 
         A shelf life in hours is rounded up to days here, since each request carries its own exact limit.
         """
-        if self.pharmacy.instance.capacity is None:  # Without a capacity there is no overtime, even on a closed day.
+        instance = self.pharmacy.instance
+        if instance.capacity is None:  # Without a capacity there is no overtime, even on a closed day.
             instance = instance.replace(penalty=0)
         if not self.handling.any() and not self.pharmacy.hours:
             return instance
@@ -84,11 +83,14 @@ class Books:
     def policy(self, policy: str | Policy, forecast: Instance | None = None) -> Policy:
         """A policy as it is given or by its name, with the pharmacy's least saving for an early dose."""
         settings = self.pharmacy.settings
+        real = self.pharmacy.instance
         if not callable(policy):
-            instance = self.as_seen(forecast) if policy == "anticipatory" and forecast else self.instance
-            if policy == "by-hand":  # It watches a medication by the real price of its vial.
-                instance = self.pharmacy.instance
+            instance = forecast if policy == "anticipatory" and forecast else real
             policy = make_policy(policy, instance, weights=settings.weights if policy == "lookahead" else "table3")
+        policy, differences = checked_once(policy, real)
+        if not isinstance(policy, Anticipatory):  # Here the demand is that of real orders, and not the instance's.
+            for note in differences:
+                warn(note)
         if not settings.min_saving:
             return policy
         if not isinstance(policy, OneDayPolicy | Rolling):
@@ -184,7 +186,7 @@ class Books:
         if levers:
             ledger, dispensing = run_with_levers(levers, decide, patients, days, beyond)
         else:
-            ledger = Simulator(self.instance, patients, days, stock, beyond=beyond).follow(decide, length)
+            ledger = Simulator(self.instance, patients, days, stock, beyond=beyond, _quiet=True).follow(decide, length)
         by_medication = self.real(ledger.by_medication, opened)
         if levers:
             by_medication[list(EFFECTS)] = dispensing.effects(np.asarray(delay))

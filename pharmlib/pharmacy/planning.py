@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,12 +31,13 @@ from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, fi
 from pharmlib.pharmacy.sheet.plan import Comparison, Plan
 from pharmlib.pharmacy.stock.following import Stock, accounts_after, stock_today
 from pharmlib.pharmacy.stock.vial_file import vial_table
-from pharmlib.pharmacy.wording import day_name, some
+from pharmlib.pharmacy.wording import day_name, policy_name, some
 from pharmlib.policies.anticipatory import Anticipatory
 from pharmlib.policies.named import note_on_expensive
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import Weights
+from pharmlib.solvers.decision import Solver
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
 from pharmlib.tables.unread import one_warning_of_unread
@@ -146,6 +147,8 @@ def _read_morning(source: Source, settings: Settings) -> _Morning:
     scheduled = pharmacy.schedule(triage.to_schedule(pharmacy, requests), np.datetime64(today))
     requests = requests.join(triage.triage(pharmacy, requests, scheduled, today))
     queue = scheduled[requests["queued"][scheduled.index]]
+    # In the order of a state's queue, so that a request's label in `State.frame` is its position there too.
+    queue = queue.sort_values("medication", key=pharmacy.instance.table.index.get_indexer, kind="stable")
     queue[["start", "end"]] = pharmacy.windows(queue)
     done = requests[bags.made_today(requests, today)]
     forecast = _forecast(pharmacy, np.datetime64(today))
@@ -181,7 +184,7 @@ def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, late
         decision.make[:] = schedule == 0
         return schedule, decision
 
-    weighs_risk = is_ours and _name(policy) in ("risk-aware", "rolling", "anticipatory")
+    weighs_risk = is_ours and policy_name(policy) in ("risk-aware", "rolling", "anticipatory")
     schedule, action = justified(gains, solve) if weighs_risk else solve(state)
     decision = state.decision(action)
     costs, _, after = books.settle(state, decision, morning.windows)
@@ -207,9 +210,9 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
     baseline = books.policy(settings.baseline, morning.forecast)
 
     state = morning.state(books.instance)
-    # A function of the user's may fit only today's state, so the baseline follows it.
-    own = _outcome(morning, books, state, policy, later=baseline if callable(chosen) else policy)
-    usual = _outcome(morning, books, state, baseline, later=baseline)
+    usual_later = _for_later_days(baseline, otherwise=baseline)
+    own = _outcome(morning, books, state, policy, _for_later_days(policy, otherwise=usual_later))
+    usual = _outcome(morning, books, state, baseline, usual_later)
     load = coming_days.load_by_day(pharmacy, state, own.course, morning.today)
 
     queue = morning.queue.iloc[state.queue["id"]]
@@ -227,7 +230,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
     coming_days.warn_of_overflow(load, own.course)
     return Plan(
         date=morning.today,
-        policy=_name(chosen),
+        policy=policy_name(chosen),
         requests=by_request,
         medications=by_medication,
         vials=tables.vials_to_open(pharmacy, by_batch),
@@ -237,7 +240,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         notes=warnings + _notes(morning, state, [chosen, settings.baseline]),
         inputs=inputs,
         warnings=warnings,
-        baseline=_name(settings.baseline),
+        baseline=policy_name(settings.baseline),
         comparison=_compare(morning, state, own, usual),
         currency=pharmacy.currency,
         left_out=morning.left_out,
@@ -250,8 +253,11 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
     )
 
 
-def _name(policy: str | Policy) -> str:
-    return policy if isinstance(policy, str) else getattr(policy, "__name__", "custom")
+def _for_later_days(policy: Policy, otherwise: Policy) -> Policy:
+    """A user's own function, as a policy or as its `extend`, may fit only today's state."""
+    if not isinstance(policy, OneDayPolicy | Rolling):
+        return otherwise
+    return policy if policy.solver.extend is None else replace(policy, solver=Solver())
 
 
 def _refuse_made_later(source: Source, requests: pd.DataFrame, today: datetime.date) -> None:

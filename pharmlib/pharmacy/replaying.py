@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.compiler import plain_if_small
+from pharmlib.basics.errors import SolverFailed
 from pharmlib.basics.text import count, money
 from pharmlib.experiments.memory import one_run
 from pharmlib.levers.dispensing import EFFECTS
@@ -25,7 +26,16 @@ from pharmlib.pharmacy.estimation import estimate_before, in_time
 from pharmlib.pharmacy.export.orders import read_history
 from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
 from pharmlib.pharmacy.what_ifs import levers_of, on_clinic_days, savings_rows, with_savings
-from pharmlib.pharmacy.wording import aligned, baseline_name, day_name, printable, some, warning_lines, wrapped
+from pharmlib.pharmacy.wording import (
+    aligned,
+    baseline_name,
+    day_name,
+    policy_name,
+    printable,
+    some,
+    warning_lines,
+    wrapped,
+)
 from pharmlib.policies.named import labelled, note_on_expensive
 from pharmlib.policies.value_function import Weights
 from pharmlib.tables.options import ReadOptions
@@ -173,10 +183,10 @@ def replay(
     totals, parts = {}, {}
     days_known = (orders["appointment"] - orders["ordered"]).dt.days + 1
     with plain_if_small(runs * days_known.sum()), collecting_warnings() as of_the_runs:
-        usual, usual_parts = _outcome(books, orders, chosen.baseline)
+        usual, usual_parts = _outcome(books, orders, chosen.baseline, policy_name(chosen.baseline))
         for label, policy in compared.items():
             is_usual = policy == chosen.baseline and not levers
-            totals[label], own = (usual, usual_parts) if is_usual else _outcome(books, moved, policy, levers)
+            totals[label], own = (usual, usual_parts) if is_usual else _outcome(books, moved, policy, label, levers)
             parts[label] = own.assign(saving=usual_parts["lost"] - own["lost"])
     by_policy = pd.DataFrame(totals).T.rename_axis("policy")
     by_policy["saving"] = usual["lost"] - by_policy["lost"]
@@ -191,14 +201,14 @@ def replay(
         current_practice=usual.to_dict(),
         notes=_notes(given, scheduled, "anticipatory" in everyone) + note_on_expensive(pharmacy.instance, everyone),
         warnings=warnings + of_the_runs,
-        baseline=chosen.baseline if isinstance(chosen.baseline, str) else "custom",
+        baseline=policy_name(chosen.baseline),
         currency=pharmacy.currency,
         levers=levers.in_words(),
     )
 
 
 def _outcome(
-    books: Books, orders: pd.DataFrame, policy: str | Policy, levers: Levers | None = None
+    books: Books, orders: pd.DataFrame, policy: str | Policy, label: str, levers: Levers | None = None
 ) -> tuple[pd.Series, pd.DataFrame]:
     """One policy's totals, and its amounts by medication."""
     pharmacy = books.pharmacy
@@ -213,8 +223,13 @@ def _outcome(
     patients = Patients.arriving(requests, (ordered - first).astype(int), days)
 
     decide = _ForecastingAsItGoes(books, orders, first) if policy == "anticipatory" else books.policy(policy)
-    with one_run({f"policy {getattr(policy, '__name__', type(policy).__name__)}": policy}, warn):
-        totals, parts = books.run(decide, patients, first, windows, levers=levers, delay=orders.get("delay"))
+    try:
+        with one_run({f"policy {label}": policy}, warn):
+            totals, parts = books.run(decide, patients, first, windows, levers=levers, delay=orders.get("delay"))
+    except SolverFailed as error:
+        error.policy = label
+        error.day = f"{error.day} ({day_name(first + error.day)})"
+        raise
     parts["lost"] = parts[LOSSES].sum(axis=1)
     columns = [*_AMOUNTS, *EFFECTS] if levers else _AMOUNTS
     return pd.Series(totals)[columns], parts[columns].drop(columns="overtime")

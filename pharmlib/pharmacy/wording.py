@@ -50,6 +50,10 @@ def moment_name(moment: datetime.datetime) -> str:
     return day_name(moment) + time
 
 
+def policy_name(policy: Any) -> str:
+    return policy if isinstance(policy, str) else getattr(policy, "__name__", "custom")
+
+
 def baseline_name(policy: str) -> str:
     return f"{policy} ({_BASELINES[policy]})" if policy in _BASELINES else policy
 

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pharmlib.basics.errors import InputError, check_number
+from pharmlib.basics.text import count
 from pharmlib.experiments.results import Results
 from pharmlib.experiments.simulation import simulate
 from pharmlib.levers import WEEKDAYS
@@ -32,7 +33,8 @@ _REQUESTS_PER_DRAWING = 150_000
 _MOST_YEARS = 20
 _MOST_YEARS_WITH_LEVERS = 8
 _LOOK: dict[str, Any] = {"style": {"description_width": "15em"}, "layout": {"width": "42em"}}
-_TOLERANCES = {"off": None, "within 2%": 0.02, "within 5%": 0.05, "within 10%": 0.1}
+_OFF = "off"  # not None, which a dropdown takes for no choice, and shows as an empty box
+_TOLERANCES = {"off": _OFF, "within 2%": 0.02, "within 5%": 0.05, "within 10%": 0.1}
 
 
 def cancellation_rate(instance: Instance) -> float:
@@ -119,14 +121,14 @@ class Panel(ipywidgets.VBox):
         )
         choices = list(dict.fromkeys([*PANEL_POLICIES, *policies]))
         self.policies = ipywidgets.SelectMultiple(
-            options=choices, value=list(policies), description="Policies", **_LOOK
+            options=choices, value=list(policies), description="Policies", rows=len(choices), **_LOOK
         )
         return [self.volume, self.capacity, self.cancellation, self.policies]
 
     def _lever_controls(self) -> list[ipywidgets.Widget]:
         self.rounding = _dropdown("Round doses", _TOLERANCES)
-        self.bands = _dropdown("Dose bands", {"off": None, "logarithmic": "log", "that fit the vials": "vials"})
-        self.reassigning = _dropdown("Reassign cancelled doses", {"off": None, "the same dose only": 0, **_TOLERANCES})
+        self.bands = _dropdown("Dose bands", {"off": _OFF, "logarithmic": "log", "that fit the vials": "vials"})
+        self.reassigning = _dropdown("Reassign cancelled doses", {"off": _OFF, "the same dose only": 0, **_TOLERANCES})
         self.clinic_medications = ipywidgets.SelectMultiple(
             options=self.instance.names, description="Medications with clinic days", rows=3, **_LOOK
         )
@@ -142,12 +144,14 @@ class Panel(ipywidgets.VBox):
             "round_within": self.rounding.value,
             "bands": self.bands.value,
             "reassign_within": self.reassigning.value,
-            "clinic_days": dict.fromkeys(self.clinic_medications.value, self.clinic_days.value) or None,
+            "clinic_days": dict.fromkeys(self.clinic_medications.value, self.clinic_days.value) or _OFF,
         }
-        return {name: value for name, value in levers.items() if value is not None}
+        return {name: value for name, value in levers.items() if value != _OFF}
 
     def _redraw(self, _change: Any = None) -> None:
         volume = self.volume.value
+        self.picture.layout.visibility = "hidden"  # The old chart must not stand under the new values.
+        self.caption.value = "Simulating …"
         try:
             instance = _changed(self.instance, volume, self.capacity.value or None, self.cancellation.value / 100)
             figure, caption = self._with_levers(instance) if self._levers() else self._without_levers(instance)
@@ -160,7 +164,8 @@ class Panel(ipywidgets.VBox):
         figure.savefig(image, format="png", dpi=100)
         self.picture.value = image.getvalue()
         self.picture.layout.display = None
-        self.caption.value = f"At {volume} requests a day, {caption}"
+        self.picture.layout.visibility = None
+        self.caption.value = f"At {count(volume, 'request')} a day, {caption}"
 
     def _without_levers(self, instance: Instance) -> tuple[Figure, str]:
         results = _simulated(instance, self.policies.value, _MOST_YEARS)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pharmlib.model.demand import Demand
-from pharmlib.model.instance import Instance
 from pharmlib.model.state import State
+from pharmlib.policies.made_for import MadeFor
 from pharmlib.policies.rolling import Rolling, discounts
 from pharmlib.solvers.several_days.problem import ComingDays, coming_days, days_to_plan
 
@@ -20,7 +20,7 @@ _DECIMALS = 6  # The last bits of exp vary by processor, and must not decide a t
 @dataclass(frozen=True, eq=False)
 class Anticipatory(Rolling):
     discount: float = DISCOUNT
-    made_for: Instance = field(kw_only=True)
+    made_for: MadeFor | None = field(kw_only=True)
     demand: Demand = field(kw_only=True, repr=False)
     _forecasts: dict[tuple, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
@@ -30,7 +30,8 @@ class Anticipatory(Rolling):
 
     def pose(self, state: State) -> ComingDays:
         """As `rolling`, but new requests need room, and a later batch counts only if none of them changes it."""
-        self.made_for.check_same_medications(state.instance, self.__name__)
+        if self.made_for is not None:
+            self.made_for.warn(state.instance, self.__name__)
         days = days_to_plan(state)
         expected, crowding = self._forecast(state.days(len(days) + _WEEK))
         takes_caps = state.instance.catalogue.medications["cap_days"][:, None] > 0

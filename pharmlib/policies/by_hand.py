@@ -24,6 +24,10 @@ def watched_vials(instance: Instance, dear: float) -> np.ndarray:
     return sizes * ((vial_prices >= dear) & (medications["cap_days"] == 0))
 
 
+def facts_of_watch_list(instance: Instance, dear: float) -> dict[str, np.ndarray]:
+    return {"vials to watch": watched_vials(instance, dear)}
+
+
 @kernel
 def by_hand(
     catalogue: Catalogue,

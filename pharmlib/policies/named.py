@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from pharmlib.basics.errors import InputError, check_choice, check_number
+from pharmlib.basics.labels import as_series
 from pharmlib.basics.text import listed
 from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import EXPENSIVE_PRICE
 from pharmlib.model.state import Policy, as_policy
 from pharmlib.policies.anticipatory import Anticipatory
-from pharmlib.policies.by_hand import DEAR, MARGIN, watched_vials
+from pharmlib.policies.by_hand import DEAR, MARGIN, facts_of_watch_list, watched_vials
+from pharmlib.policies.made_for import MadeFor, facts_of_forecast, facts_of_weights
 from pharmlib.policies.one_day import BY_HAND, LOOKAHEAD, ONE_DAY_POLICIES, OPTIMISING, OneDayPolicy, Rule
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import DEFAULT_BETA, WeightsSource, load_weights
@@ -25,6 +28,10 @@ from pharmlib.solvers.problem import TIME_LIMIT
 
 SEVERAL_DAYS = ("rolling", "anticipatory")
 POLICIES = (*ONE_DAY_POLICIES, *SEVERAL_DAYS)
+_BARE_WEIGHTS = (
+    f"These weights do not say how they were trained, so lookahead takes beta={DEFAULT_BETA} and the thesis's cost. "
+    "Give beta, or Weights(values, training) with the training of the weights that they came from."
+)
 Policies: TypeAlias = str | Policy | Sequence[str | Policy] | Mapping[str, str | Policy]
 
 
@@ -78,22 +85,33 @@ def make_policy(
     if name == "rolling":
         return Rolling(solver=how, **own_discount)
     if name == "anticipatory":
-        return Anticipatory(solver=how, made_for=instance, demand=demand_of(instance), **own_discount)
+        made_for = MadeFor(instance, "forecast", facts_of_forecast)
+        return Anticipatory(solver=how, made_for=made_for, demand=demand_of(instance), **own_discount)
     if name == "by-hand":
         rule = Rule(BY_HAND, np.zeros(0), 0.0, vials=watched_vials(instance, dear), margin=float(margin))
-        return OneDayPolicy(rule, how, made_for=instance)
+        return OneDayPolicy(rule, how, MadeFor(instance, "watch list", partial(facts_of_watch_list, dear=dear)))
     if name != "lookahead":
         return OneDayPolicy(Rule(ONE_DAY_POLICIES.index(name), np.zeros(0), 0.0), how)
+    is_bare = as_series(weights) is not None
     weights = load_weights(weights)
+    if is_bare and beta is None and not weights.training:
+        warnings.warn(_BARE_WEIGHTS, stacklevel=2)
     theta = weights.theta(instance)
     if beta is None:
         beta = weights.training.get("beta", DEFAULT_BETA)
     check_number("beta", beta, 0, 1)
     rule = Rule(LOOKAHEAD, theta, float(beta), avoidable=weights.counts_early_loss)
-    return OneDayPolicy(rule, how, made_for=instance)
+    return OneDayPolicy(rule, how, MadeFor(instance, "weights", facts_of_weights))
 
 
 as_policy.register(str, make_policy)
+
+
+def checked_once(policy: Policy, instance: Instance) -> tuple[Policy, list[str]]:
+    """Notes on how this instance differs from the policy's own, and a copy that does not repeat them every day."""
+    if not isinstance(policy, OneDayPolicy | Anticipatory) or policy.made_for is None:
+        return policy, []
+    return replace(policy, made_for=None), policy.made_for.notes(instance, policy.__name__)
 
 
 def made_policies(
@@ -104,14 +122,15 @@ def made_policies(
     solver: str = "fast",
     time_limit: float = TIME_LIMIT,
 ) -> tuple[dict[str, Policy], list[str]]:
-    """The policies with each name made into a callable, and notes on the options that none of the names takes."""
+    """The policies with each name made into a callable, and notes on unused options and on policies that do not fit."""
     made = {}
+    notes = [] if "lookahead" in policies.values() else _unused(weights, beta)
     for label, policy in policies.items():
         if not callable(policy):
             own: dict[str, Any] = {"weights": weights, "beta": beta} if policy == "lookahead" else {}
             policy = make_policy(policy, instance, solver=solver, time_limit=time_limit, **own)
-        made[label] = policy
-    notes = [] if "lookahead" in policies.values() else _unused(weights, beta)
+        made[label], differences = checked_once(policy, instance)
+        notes += differences
     if all(map(callable, policies.values())) and (solver, time_limit) != ("fast", TIME_LIMIT):
         notes.append("solver and time_limit have no effect on a policy that is already made. Give them to make_policy.")
     return made, notes

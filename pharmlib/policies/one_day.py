@@ -13,6 +13,7 @@ from pharmlib.model.records import UNLIMITED, Catalogue
 from pharmlib.model.state import Decision, State
 from pharmlib.model.workspace import Workspace
 from pharmlib.policies.by_hand import by_hand
+from pharmlib.policies.made_for import MadeFor
 from pharmlib.policies.priced import lookahead, myopic, risk_aware
 from pharmlib.policies.rules_of_thumb import on_the_day, zgt, zgt_best_rule, zgt_new_rule
 from pharmlib.solvers.decision import Solver, solve_problem
@@ -71,7 +72,7 @@ def pose(rule: Rule, catalogue: Catalogue, work: Workspace, day: np.void, proble
 class OneDayPolicy:
     rule: Rule
     solver: Solver = Solver()
-    made_for: Instance | None = None  # the instance that its weights or watched vials belong to, if it has any
+    made_for: MadeFor | None = None  # if it has weights or a watch list
 
     @property
     def __name__(self) -> str:
@@ -89,7 +90,7 @@ class OneDayPolicy:
 
     def check_fits(self, instance: Instance) -> None:
         if self.made_for is not None:
-            self.made_for.check_same_medications(instance, self.__name__)
+            self.made_for.warn(instance, self.__name__)
         if self.rule.kind == LOOKAHEAD and len(self.rule.theta) < 2 * len(instance.names) + 3:
             raise InputError(f"These {len(self.rule.theta)} weights are too few for instance {instance.name}.")
 

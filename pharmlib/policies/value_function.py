@@ -82,12 +82,22 @@ def features(after: State) -> dict[str, float]:
     return dict(zip(feature_names(after.instance), phi.tolist(), strict=True))
 
 
+class _Values(dict[str, float]):
+    """`Weights.values`. It remembers the training, so that passing it in place of the `Weights` loses nothing."""
+
+    training: dict[str, Any]
+
+
 @dataclass(frozen=True)
 class Weights:
     """`values` has a weight for each basis function by name, and `training` says how they were obtained."""
 
     values: dict[str, float]
     training: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        values = vars(self)["values"] = _Values(self.values)
+        values.training = self.training
 
     @property
     def counts_early_loss(self) -> bool:
@@ -142,6 +152,7 @@ def load_weights(source: WeightsSource) -> Weights:
         return weights
     if (by_name := as_series(source)) is not None:
         content: dict[str, Any] = {"weights": by_name.to_dict()}
+        content["training"] = source.training if isinstance(source, _Values) else {}
         source = "weights"
     elif isinstance(source, str | Path):
         content = load_json(DATA / "table3_weights.json" if source == "table3" else source, "weights", FORMAT_VERSION)

@@ -74,11 +74,16 @@ def with_vials(state: State, make: np.ndarray, reuse: ArrayLike) -> Decision:
 @cache
 def _check_installed(name: str) -> None:
     from pyomo.environ import SolverFactory  # Importing Pyomo is slow.
+    from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
     if name not in SolverFactory:
         hint = suggestion(name, [*OWN_SOLVERS, *SolverFactory])
         raise InputError(f"Unknown solver {name!r}.{hint} Choose fast, pyomo, or a name that Pyomo knows, such as cbc.")
-    if not SolverFactory(name).available(exception_flag=False):
+    solver = SolverFactory(name)
+    if isinstance(solver, PersistentSolver):
+        other = name.replace("persistent", "direct")
+        raise InputError(f"pharmlib cannot use {name}, which keeps one model: each day has a new one. Choose {other}.")
+    if not solver.available(exception_flag=False):
         raise InputError(f"The solver {name} is not installed. Install it, or choose pyomo, which comes with HiGHS.")
 
 

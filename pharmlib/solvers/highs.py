@@ -29,8 +29,17 @@ _OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
 }
-# By a part of its name, the option of each solver that would otherwise stop at a gap of 0.01%.
-_GAP_OPTIONS = {"highs": "mip_rel_gap", "gurobi": "MIPGap", "cplex": "mip_tolerances_mipgap", "xpress": "miprelstop"}
+# By a part of a solver's name: its options for the gap, at which it would stop at 0.01%, and for the seconds.
+_OWN_OPTIONS = {
+    "highs": ("mip_rel_gap", "time_limit"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "xpress": ("miprelstop", "timelimit"),
+}
+_NO_OPTIMUM = (
+    "infeasible",
+    "unbounded",
+)  # A status with either word is about the model, and any other about the solver.
 
 
 def solve_model(model: pyo.ConcreteModel, time_limit: float = TIME_LIMIT, solver: str = "pyomo") -> np.ndarray:
@@ -40,13 +49,18 @@ def solve_model(model: pyo.ConcreteModel, time_limit: float = TIME_LIMIT, solver
 
     def solve_piece(piece: Matrices) -> np.ndarray | None:
         seconds = max(0.0, deadline - monotonic())
-        values = _with_highs(piece, seconds, stop) if solver in OWN_SOLVERS else _with_other(solver, piece, seconds)
+        name = "HiGHS" if solver in OWN_SOLVERS else solver
+        found = _with_highs(piece, seconds, stop) if solver in OWN_SOLVERS else _with_other(solver, piece, seconds)
         if stop.is_set() or monotonic() > deadline:
             raise SolverFailed(
-                f"{'HiGHS' if solver in OWN_SOLVERS else solver} did not prove one day's optimum within "
+                f"{name} did not prove one day's optimum within "
                 f"{time_limit:g} s. Raise time_limit (--time-limit), or use the fast solver."
             )
-        return values
+        if not isinstance(found, str):
+            return found
+        if any(word in found.lower() for word in _NO_OPTIMUM):
+            return None
+        raise SolverFailed(f'{name} could not solve the day\'s model: {found}. Try solver="pyomo", which is HiGHS.')
 
     if solver in OWN_SOLVERS:
         with ThreadPoolExecutor(1) as pool:  # HiGHS runs in a thread, so that this one can hear Ctrl-C.
@@ -62,7 +76,8 @@ def solve_model(model: pyo.ConcreteModel, time_limit: float = TIME_LIMIT, solver
     return np.array([(a.value or 0) > 0.5 for a in model.a.values()], dtype=bool)
 
 
-def _with_highs(piece: Matrices, seconds: float, stop: threading.Event) -> np.ndarray | None:
+def _with_highs(piece: Matrices, seconds: float, stop: threading.Event) -> np.ndarray | str:
+    """The optimum, or why there is none."""
     highs = highspy.Highs()
     for name, value in (_OPTIONS | {"time_limit": seconds}).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -76,12 +91,34 @@ def _with_highs(piece: Matrices, seconds: float, stop: threading.Event) -> np.nd
     entries = (piece.rows.nnz, piece.rows.indptr[:-1], piece.rows.indices, piece.rows.data)
     highs.addRows(rows, piece.row_lower, piece.row_upper, *entries)
     highs.run()
-    is_optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return np.array(highs.getSolution().col_value) if is_optimal else None
+    status = highs.getModelStatus()
+    if status != highspy.HighsModelStatus.kOptimal:
+        return highs.modelStatusToString(status)
+    return np.array(highs.getSolution().col_value)
 
 
-def _with_other(name: str, piece: Matrices, seconds: float) -> np.ndarray | None:
-    """Write the piece as a Pyomo model of its own, and hand that to the solver of this name."""
+def _with_other(name: str, piece: Matrices, seconds: float) -> np.ndarray | str:
+    """As `_with_highs`, with the solver that has this name in Pyomo."""
+    model = _as_model(piece)
+    limit = math.ceil(seconds) + 1  # GLPK takes whole seconds, and none may stop before our deadline.
+    options = {}
+    for part, (gap, time_limit) in _OWN_OPTIONS.items():
+        if part in name:
+            options = {gap: 0, time_limit: limit}
+    try:
+        results = pyo.SolverFactory(name).solve(model, load_solutions=False, timelimit=limit, options=options)
+    except Exception as error:  # Each solver has errors of its own, such as for its licence.
+        return f"{type(error).__name__}, {str(error).rstrip('.')}"
+    if not pyo.check_optimal_termination(results):
+        status = str(results.solver.termination_condition)
+        is_impossible = name == "glpk" and status == "other"  # Pyomo's word for GLPK's "no primal feasible solution"
+        return "infeasible" if is_impossible else f"it ended with the status {status}"
+    model.solutions.load_from(results)
+    values = np.array([x.value for x in model.x.values()], dtype=float)
+    return values if np.abs(values - values.round())[piece.whole].max(initial=0) < 1e-3 else "it ignores whole numbers"
+
+
+def _as_model(piece: Matrices) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(len(piece.cost)))
     for x, lower, upper, whole in zip(model.x.values(), piece.lower, piece.upper, piece.whole, strict=True):
@@ -97,11 +134,4 @@ def _with_other(name: str, piece: Matrices, seconds: float) -> np.ndarray | None
         if columns:
             total = sum(factor * model.x[at] for at, factor in zip(columns, factors, strict=True))
             model.rows.add(total == lower if lower == upper else (lower, total, upper))
-
-    options = {option: 0 for part, option in _GAP_OPTIONS.items() if part in name}
-    limit = math.ceil(seconds) + 1  # GLPK takes whole seconds, and none may stop before our deadline.
-    results = pyo.SolverFactory(name).solve(model, load_solutions=False, timelimit=limit, options=options)
-    if not pyo.check_optimal_termination(results):
-        return None
-    model.solutions.load_from(results)
-    return np.array([x.value for x in model.x.values()], dtype=float)
+    return model

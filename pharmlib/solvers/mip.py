@@ -1,6 +1,7 @@
 """The MIP of the thesis's section 5.2, in Pyomo. `mip_caps` adds open vials and caps, and `highs` solves it.
 
-Notebook 02 has the same model on one page, without vial sizes and caps.
+Notebook 02 has the same model on one page, without vial sizes and caps. By default a fast search stands in for
+this model, so an edit here counts only with solver="pyomo".
 """
 
 import math
@@ -10,9 +11,11 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
+from pharmlib.model.medications import GRID
 from pharmlib.model.records import FORBIDDEN, REQUIRED
 from pharmlib.model.state import State
 from pharmlib.model.vials import OnHand, on_hand_of
+from pharmlib.solvers.day_model import DayModel
 from pharmlib.solvers.mip_caps import add_caps
 from pharmlib.solvers.problem import TIE_BREAK, Problem, priced_problem
 
@@ -25,7 +28,7 @@ def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None
     u = min(len(state.queue), int(state.day["capacity"]) if capacity is None else capacity)
     data = medication_data(state, problem.losses)
 
-    model = pyo.ConcreteModel("today")
+    model = DayModel("today", state, {j: data[j].own_unit for j in data})
     model.I = pyo.Set(initialize=range(len(state.queue)), doc="requests")
     model.J = pyo.Set(initialize=list(data), doc="medications")
     model.V = pyo.Set(initialize=[(j, M) for j in data for M in data[j].sizes], dimen=2, doc="vial sizes")
@@ -33,7 +36,9 @@ def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None
     model.a = pyo.Var(model.I, domain=pyo.Binary, doc="(10) make request i today")
     model.z = pyo.Var(domain=pyo.NonNegativeReals, doc="(11) doses beyond capacity")
     model.n = pyo.Var(model.V, domain=pyo.NonNegativeIntegers, doc="new vials to open")
-    model.b = pyo.Var(model.J, bounds=lambda _, j: (0, data[j].largest - 1), doc="spilled from new vials")
+    model.b = pyo.Var(
+        model.J, bounds=lambda _, j: (0, data[j].most_spilled), doc="spilled, in the medication's own unit"
+    )
 
     for i in model.I:
         if problem.permission[i] == FORBIDDEN:
@@ -50,7 +55,7 @@ def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None
     @model.Expression(model.J)
     def _vial_loss(m: pyo.ConcreteModel, j: int) -> pyo.Expression:  # `mip_sizes` changes this part of the cost.
         dearer_sizes = sum(premium * m.n[j, M] for M, premium in data[j].sizes.items())  # 0 in the thesis
-        return data[j].price * m.b[j] + dearer_sizes + cost_of_caps[j]
+        return data[j].own_price * m.b[j] + dearer_sizes + cost_of_caps[j]
 
     @model.Objective(sense=pyo.minimize)
     def cost(m: pyo.ConcreteModel) -> pyo.Expression:  # (5)
@@ -65,7 +70,7 @@ def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None
     @model.Constraint(model.J)
     def material(m: pyo.ConcreteModel, j: int) -> pyo.Expression:  # (7), with whole vials in place of the modulo
         used = sum(dose * m.a[i] for i, dose in data[j].doses.items())
-        return m.opened[j] == used + m.b[j] + carried_over[j]
+        return m.opened[j] == used + m.b[j] / data[j].own_unit + carried_over[j]
 
     return model
 
@@ -74,12 +79,26 @@ class MedicationData(NamedTuple):
     """One medication today, counted in the largest unit that keeps all its amounts whole."""
 
     unit: int  # in grid steps
-    price: float  # P, per unit
+    price: float  # per `unit`
     doses: dict[int, int]  # m, by request
     sizes: dict[int, float]  # each vial size M, and what such a vial costs beyond the lowest price per unit
     largest: int
     cap_cost: float
     on_hand: OnHand
+
+    @property
+    def own_unit(self) -> float:
+        """How much `unit` is in the medication's own unit, such as mg. The spillage b counts in that."""
+        return self.unit / GRID
+
+    @property
+    def own_price(self) -> float:
+        """The thesis's P."""
+        return self.price / self.own_unit
+
+    @property
+    def most_spilled(self) -> float:
+        return (self.largest - 1) * self.own_unit
 
 
 def medication_data(state: State, losses: np.ndarray | None = None) -> dict[int, MedicationData]:

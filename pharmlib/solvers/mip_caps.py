@@ -28,7 +28,7 @@ def add_caps(model: pyo.ConcreteModel, data: dict[int, Any]) -> tuple[dict[int, 
 
     @model.Constraint(model.K)
     def no_spare_vial(m: pyo.ConcreteModel, j: int) -> pyo.Expression:
-        return m.kept[j] + m.b[j] <= data[j].largest - 1
+        return m.kept[j] + m.b[j] / data[j].own_unit <= data[j].largest - 1
 
     @model.Constraint(model.H)
     def used_up(m: pyo.ConcreteModel, j: int) -> pyo.Expression:

@@ -84,7 +84,7 @@ def _loss_by_rule(
     block.beyond_safe = pyo.Constraint(expr=block.unwanted >= (1 - reuse) * (own.price * model.kept[batch] - safe))
     dearer_sizes = sum(premium * model.n[*batch, M] for M, premium in own.sizes.items())
     cap = (own.cap_cost + _PREFERENCE / 2) * model.c[batch]
-    return own.price * model.b[batch] + dearer_sizes + cap + block.unwanted
+    return own.own_price * model.b[batch] + dearer_sizes + cap + block.unwanted
 
 
 def _preference(model: pyo.ConcreteModel, batch: tuple[int, ...], own: MedicationData, mix: Counter[int]) -> Any:

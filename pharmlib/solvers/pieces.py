@@ -83,11 +83,14 @@ def _matrices(form: Any) -> Matrices:
     bounds = np.array([variable.bounds for variable in form.columns], dtype=float).reshape(-1, 2)
     sense = np.array([row.bound_type for row in form.rows], dtype=int)  # -1 for >=, 0 for ==, 1 for <=
     limits = np.asarray(form.rhs, dtype=float)
+    whole = np.array([variable.is_integer() for variable in form.columns], dtype=bool)
+    lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
+    upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
     return Matrices(
         cost=form.c.toarray()[0],
-        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
-        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
-        whole=np.array([variable.is_integer() for variable in form.columns], dtype=bool),
+        lower=np.where(whole, np.ceil(lower - _TOLERANCE), lower),  # GLPK refuses a whole variable with other bounds.
+        upper=np.where(whole, np.floor(upper + _TOLERANCE), upper),
+        whole=whole,
         rows=sparse.csr_array(form.A),
         row_lower=np.where(sense <= 0, limits, -np.inf),
         row_upper=np.where(sense >= 0, limits, np.inf),
@@ -119,7 +122,7 @@ def _first_rows(model: pyo.ConcreteModel, form: Any, matrices: Matrices) -> np.n
 
 def _solve(model: Matrices, included: np.ndarray, solve_piece: PieceSolver) -> np.ndarray:
     constant = np.diff(model.rows.indptr) == 0  # such as a constraint on doses that are all due today
-    if _broken(model, np.zeros(len(model.cost)))[constant].any():
+    if _broken(model, np.zeros(len(model.cost)))[constant].any() or (model.lower > model.upper).any():
         raise SolverFailed(_INFEASIBLE)
     solution = np.zeros(len(model.cost))
     solved: set[tuple[bytes, bytes]] = set()

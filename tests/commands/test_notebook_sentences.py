@@ -2,11 +2,12 @@
 
 import json
 import re
+import textwrap
 
 import matplotlib.pyplot as plt
 import pytest
 
-from pharmlib import plots
+from pharmlib import DATA, plots
 from pharmlib.commands.notebook_parameters import read_parameters
 from pharmlib.commands.reproduction import NOTEBOOKS
 
@@ -22,12 +23,12 @@ def conclusion(monkeypatch):
     monkeypatch.setattr(plots.output, "_drawn", lambda *_: b"")
     monkeypatch.setattr(plots, "use_style", lambda: None)
 
-    def run(number, **parameters):
+    def run(number, edit=("", ""), **parameters):
         (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
         names = {}
         for cell in json.loads(path.read_bytes())["cells"]:
             if cell["cell_type"] == "code":
-                exec("".join(cell["source"]), names)
+                exec("".join(cell["source"]).replace(*edit), names)
             if cell["metadata"].get("tags") == ["parameters"]:
                 names |= read_parameters(path)[1] | parameters
         text = " ".join(said[-1].split())
@@ -55,3 +56,27 @@ def test_a_sweep_of_the_toy_is_not_called_the_zgt_case(conclusion):
 def test_a_closed_day_has_no_decision_to_praise(conclusion):
     text, _ = conclusion("02", day=5, check_days=1)
     assert "makes 0 doses early. It spills €0, against €0" in text
+
+
+def in_daily_mip(lines):
+    return "    for i in model.I:\n", textwrap.indent(textwrap.dedent(lines), "    ") + "\n    for i in model.I:\n"
+
+
+def test_the_hints_of_notebook_02_work_and_the_conclusion_says_what_they_did(conclusion):
+    hints = "".join(json.loads(next(NOTEBOOKS.glob("02_*")).read_bytes())["cells"][-1]["source"])
+    constraint = re.search(r"```python\n(.*?)```", hints, re.DOTALL)[1]
+    text, _ = conclusion("02", in_daily_mip(constraint), seed=42, check_days=70)
+    assert re.search(r"ours pays €[\d,]+ and the library's €[\d,]+: a change of", text)
+    text, _ = conclusion("02", in_daily_mip(re.search(r"`(model.cost.expr .*?)`", hints)[1]), check_days=7)
+    assert "Our objective has other terms" in text
+
+
+def test_notebook_02_names_the_day_that_an_edit_makes_impossible(conclusion):
+    with pytest.raises(ValueError, match=r"Day \d+ is infeasible"):
+        conclusion("02", in_daily_mip("model.few = pyo.Constraint(expr=sum(model.n.values()) <= 40)"), check_days=28)
+
+
+def test_notebook_10_takes_the_policy_of_the_settings(conclusion):
+    files = {"settings_file": DATA / "example_settings.toml", "requests_file": DATA / "example_export.csv"}
+    _, names = conclusion("10", ("Panel(instance)", ""), **files)
+    assert names["today"].policy == "rolling"

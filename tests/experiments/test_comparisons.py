@@ -1,5 +1,8 @@
 """A comparison compares what it says: the right number, or a warning that says what to do."""
 
+import subprocess
+import sys
+import tracemalloc
 from dataclasses import dataclass
 from functools import partial
 
@@ -70,6 +73,42 @@ def test_reset_is_called_before_each_run(toy, workers):
     with joblib.parallel_config(backend="threading"):
         totals = simulate(toy, RenewedBudget(0), days=14, replications=4, workers=workers).totals
     assert totals["early_doses"].tolist() == [20] * 4
+
+
+@pytest.mark.parametrize("handed", [lambda agent: agent.__call__, lambda agent: partial(agent.__call__)])
+def test_reset_is_called_for_a_bound_method(toy, handed):
+    totals = simulate(toy, {"own": handed(RenewedBudget(0))}, days=14, replications=2, workers=1).totals
+    assert totals["early_doses"].tolist() == [20, 20]
+
+
+@pytest.mark.slow
+def test_a_scripts_memory_is_remarked_in_workers_too():
+    script = """
+import pharmlib
+spent = {"days": 0}
+def counting(state):
+    spent["days"] += 1
+    return state.must
+print(pharmlib.simulate("toy", counting, days=3, replications=2, workers=2).notes)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "changed during a run" in done.stdout
+
+
+def test_large_data_is_not_copied_to_look_for_a_memory(toy):
+    table = pd.DataFrame({"numbers": np.zeros(10**7)})
+    simulate(toy, lambda state: state.must, days=1)  # compiles
+    tracemalloc.start()
+    simulate(toy, lambda state: state.must | (len(table) == 0), days=1)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 10**7
+
+
+def test_days_beyond_the_run_silence_no_warning(toy):
+    table = pd.DataFrame([{"medication": "5", "dose": 220, "ordered": 0, "appointment": 0, "ward": "A"}])
+    with pytest.warns(UserWarning, match="ward"):
+        pharmlib.Simulator(toy, table, beyond=toy.week[1:])
 
 
 def test_reset_reaches_costs_run_and_replay(toy):

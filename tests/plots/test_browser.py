@@ -43,7 +43,7 @@ def test_an_analyst_changes_a_parameter_runs_all_and_moves_a_slider(lab):
         page = browser.new_page(viewport={"width": 1300, "height": 7000})  # Lab draws only the cells in view.
         page.goto(lab)
         expect(page.get_by_text("| Idle")).to_be_visible()
-        page.locator(".cm-line", has_text='policy = "risk-aware"').click()
+        page.locator(".cm-line", has_text="policy = None").click()
         page.keyboard.press("Home")
         page.keyboard.press("Shift+End")
         page.keyboard.insert_text('policy = "myopic"')
@@ -60,3 +60,8 @@ def test_an_analyst_changes_a_parameter_runs_all_and_moves_a_slider(lab):
 
         page.locator(".widget-dropdown", has_text="Round doses").locator("select").select_option(label="within 5%")
         expect(page.locator(".widget-html", has_text="doses rounded within 5%")).to_contain_text("change in drug given")
+
+        rounding = page.locator(".widget-dropdown", has_text="Round doses").locator("select")
+        rounding.select_option(label="off")
+        expect(page.locator(".widget-html", has_text="requests a day")).not_to_contain_text("doses rounded")
+        expect(rounding).to_have_value("off")

@@ -34,3 +34,17 @@ def test_no_policy_is_called_cheapest_without_a_clear_difference(toy):
     assert "myopic costs least" in Panel(toy, ["zgt", "myopic"]).caption.value
     no_choice = toy.replace(lead_probabilities=[1])
     assert "not clearly cheaper than myopic" in Panel(no_choice, ["zgt", "myopic"]).caption.value
+
+
+def test_the_panel_shows_its_choices_and_that_it_is_working(toy):
+    panel = Panel(toy, ["zgt", "anticipatory"])
+    assert panel.policies.rows == len(panel.policies.options)
+    seen = []
+    panel.caption.observe(lambda change: seen.append((change.new, panel.picture.layout.visibility)), "value")
+    panel.policies.value = ("zgt",)
+    panel.volume.value = 1
+    assert seen[-2] == ("Simulating …", "hidden")
+    assert (seen[-1][0][:19], seen[-1][1]) == ("At 1 request a day,", None)
+    panel.rounding.label = "within 5%"
+    panel.rounding.label = "off"
+    assert panel.rounding.index == 0

@@ -1,6 +1,7 @@
 """The plan for the coming days as one MIP: the thesis's material balance and capacity, once for each day.
 
-Notebook 08 has the same model on one page, without vial sizes, caps and the forecast.
+Notebook 08 has the same model on one page, without vial sizes, caps and the forecast. By default a fast search stands
+in for this model, so an edit here counts only with solver="pyomo".
 """
 
 import math
@@ -9,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pharmlib.model.state import State
+from pharmlib.solvers.day_model import DayModel
 from pharmlib.solvers.mip import medication_data
 from pharmlib.solvers.several_days.mip_caps import add_caps
 from pharmlib.solvers.several_days.problem import ComingDays
@@ -22,7 +24,7 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
     data = medication_data(state)
     batches = sorted({(int(state.medication[i]), k) for i, k in r})
 
-    model = pyo.ConcreteModel("coming days")
+    model = DayModel("coming days", state, {j: data[j].own_unit for j in data})
     model.I = pyo.Set(initialize=range(len(state.queue)), doc="requests")
     model.medications = pyo.Set(initialize=sorted({j for j, _ in batches}))
     model.D = pyo.Set(initialize=sorted({k for _, k in r}), doc="days")
@@ -33,7 +35,7 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
     model.a = pyo.Var(model.A, domain=pyo.Binary, doc="make request i on day k")
     model.z = pyo.Var(model.D, domain=pyo.NonNegativeReals, doc="doses beyond capacity")
     model.n = pyo.Var(model.V, domain=pyo.NonNegativeIntegers, doc="new vials to open")
-    model.b = pyo.Var(model.J, bounds=lambda _, j, k: (0, data[j].largest - 1), doc="spilled from new vials")
+    model.b = pyo.Var(model.J, bounds=lambda _, j, k: (0, data[j].most_spilled), doc="spilled, in its own unit")
 
     @model.Expression(model.J)
     def opened(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
@@ -45,7 +47,7 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
     @model.Expression(list(data))
     def _vial_loss(m: pyo.ConcreteModel, j: int) -> pyo.Expression:  # `mip_sizes` changes this part of the cost.
         days = [k for k in m.D if (j, k) in m.J]
-        spilled = sum(w[j, k] * data[j].price * m.b[j, k] for k in days)
+        spilled = sum(w[j, k] * data[j].own_price * m.b[j, k] for k in days)
         dearer_sizes = sum(w[j, k] * premium * m.n[j, k, M] for k in days for M, premium in data[j].sizes.items())
         return spilled + dearer_sizes + cost_of_caps[j]
 
@@ -67,7 +69,7 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
     @model.Constraint(model.J)
     def material(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
         used = sum(dose * m.a[i, k] for i, dose in data[j].doses.items() if (i, k) in r)
-        return m.opened[j, k] == used + m.b[j, k] + carried_over[j, k]
+        return m.opened[j, k] == used + m.b[j, k] / data[j].own_unit + carried_over[j, k]
 
     @model.Constraint(model.medications)
     def enough_vials(m: pyo.ConcreteModel, j: int) -> pyo.Expression:

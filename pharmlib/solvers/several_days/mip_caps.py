@@ -69,11 +69,12 @@ def add_caps(
 
     @model.Constraint(model.K)
     def no_spare_vial(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        return m.kept[j, k] + m.b[j, k] <= sum((M - 1) * m.last[j, k, M] for M in data[j].sizes)
+        leftover = m.kept[j, k] + m.b[j, k] / data[j].own_unit
+        return leftover <= sum((M - 1) * m.last[j, k, M] for M in data[j].sizes)
 
     @model.Constraint(model.H)
     def leftovers_come_from_new_vials(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        return m.b[j, k] + (m.kept[j, k] if (j, k) in m.K else 0) <= m.opened[j, k]
+        return m.b[j, k] / data[j].own_unit + (m.kept[j, k] if (j, k) in m.K else 0) <= m.opened[j, k]
 
     @model.Constraint(model.H)
     def used_up(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
