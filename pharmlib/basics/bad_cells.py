@@ -40,12 +40,24 @@ class BadCells:
         cause = self.problems[at, column]
         if column == WHOLE_ROW:
             return f"row {self.raw.index[at]}: {cause}"
-        cell = self.raw[column].iloc[at] if column in self.raw else None
-        text = "" if pd.isna(cell) is True else as_text(cell)
+        text = self._text(at, column)
         shown = f"{text[:60]!r} " if text else ""
+        if text and cause == "is empty.":
+            cause = "counts as empty."
+        return f"{self._place(at, column)}: {shown}{cause(text) if callable(cause) else cause}"
+
+    def name_cell(self, at: int, column: str) -> str:
+        """Such as "'1,5' (row 3, column dose)"."""
+        return f"{self._text(at, column)[:60]!r} ({self._place(at, column)})"
+
+    def _text(self, at: int, column: str) -> str:
+        cell = self.raw[column].iloc[at] if column in self.raw else None
+        return "" if pd.isna(cell) is True else as_text(cell)
+
+    def _place(self, at: int, column: str) -> str:
         header = self.headers.get(column, column)
         name = column if header.casefold().replace(" ", "_") == column else header
-        return f"row {self.raw.index[at]}, column {name}: {shown}{cause(text) if callable(cause) else cause}"
+        return f"row {self.raw.index[at]}, column {name}"
 
     def raise_problems(self, most: int = MAX_LISTED) -> None:
         places = sorted(place for place, cause in self.problems.items() if cause is not None)

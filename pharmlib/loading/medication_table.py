@@ -21,6 +21,7 @@ from pharmlib.loading.units import (
 )
 from pharmlib.model.medications import clean_medications, whole_days
 from pharmlib.tables.columns import Kind
+from pharmlib.tables.conventions import question_decimal_mark
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
 from pharmlib.tables.table import Table
@@ -46,6 +47,7 @@ OPTIONAL_MEDICATION_COLUMNS: dict[str, Kind] = {
     "arrival_fraction": "share",
 }
 _OF_A_SIZE = ["medication", "vial_size", "unit", "product", "available"]
+_USUAL_VIAL = 500  # in mg and in money, roughly: enough to tell 1.250 from 1,250
 
 
 class MedicationTable(NamedTuple):
@@ -81,6 +83,7 @@ def read_medication_table(source: Source, options: ReadOptions | None = None) ->
     names = table.values["medication"].fillna("")
     table.values["medication"] = names.groupby(names.map(name_key)).transform("first")
     _one_unit_each(table)
+    _question_vials(table)
     _convert_other_amounts(table)
     _convert_lives(table)
     _one_currency(table)
@@ -128,11 +131,17 @@ def _one_unit_each(table: Table) -> None:
     frame["unit"] = unit.mask(unit == "")
 
 
+def _question_vials(table: Table) -> None:
+    in_grams = unit_of(table.values["medication"], table.values) == "g"
+    question_decimal_mark(table, "vial_size", np.where(in_grams, _USUAL_VIAL / 1000, _USUAL_VIAL))
+    question_decimal_mark(table, "vial_price", _USUAL_VIAL)
+
+
 def _convert_other_amounts(table: Table) -> None:
     """The limits on a dose, and the price per unit, may be given in another unit than the medication's."""
     frame = table.values
     for column in frame.columns.intersection(["min_dose", "max_dose"]):
-        own_units = frame.reindex(columns=["medication", "unit"])
+        own_units = frame.reindex(columns=["medication", "vial_size", "unit"])
         no_amount = convert_amounts(table, column, units_of(table, column), own_units)
         table.refuse(no_amount, column, "is not an amount in the medication's unit.")
     for column in frame.columns.intersection(["price_per_unit", "vial_price", "cap_cost"]):

@@ -10,6 +10,7 @@ import pandas as pd
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import as_toml, listed, name_key
 from pharmlib.tables.cells import HOURS_IN, split_unit
+from pharmlib.tables.conventions import question_decimal_mark
 from pharmlib.tables.headers import bracketed
 from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import warn
@@ -130,6 +131,9 @@ def convert_amounts(table: Table, column: str, given: pd.Series, medications: pd
 
     factors = np.array([factor(unit, wanted or "mg") if unit else 1.0 for unit, wanted in pairs])
     table.values[column] *= np.where(np.isnan(factors), 1.0, factors)
+    if "left_on" not in table.raw:  # A plan wrote that file, and may have left any small amount in a vial.
+        vial = names.map(medications.groupby("medication")["vial_size"].max())
+        question_decimal_mark(table, column, vial.mask(np.isnan(factors)))
     return has_unit & np.isnan(factors)
 
 

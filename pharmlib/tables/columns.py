@@ -1,11 +1,9 @@
-"""From a column's cells to its values.
-
-A cell that can be read two ways is settled by the file's other cells or by an option, and otherwise refused.
-"""
+"""From a column's cells to its values."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from typing import Any, Literal
 
@@ -15,10 +13,11 @@ from numpy.typing import NDArray
 
 from pharmlib.basics.text import as_text
 from pharmlib.tables import cells
+from pharmlib.tables.conventions import question_decimal_mark, settle_dates, settle_numbers
 from pharmlib.tables.headers import bracketed
 from pharmlib.tables.table import Table
 from pharmlib.tables.time_zones import assumed_zone, local_time
-from pharmlib.tables.warnings import name_rows, warn
+from pharmlib.tables.warnings import warn
 
 # An "amount" is a number that may have a unit, and a "duration" may also be a cell such as 1:30. "euros" is money in
 # any one currency. A "date" keeps its clock as written, and a "local date" is converted from its time zone.
@@ -46,7 +45,7 @@ _READINGS: dict[str, Callable[[Any], tuple[float, ...]]] = {
 
 
 @dataclass
-class _Column:
+class Column:
     """A column as its distinct cells, so that each is parsed once."""
 
     name: str
@@ -61,20 +60,26 @@ class _Column:
         return np.array([function(cell) for cell in self.distinct], dtype=dtype)[self.codes]
 
 
-def parse_columns(table: Table, kinds: Mapping[str, Kind]) -> None:
-    """Fill in `table.values`, and note every cell that is not of its column's kind."""
+def parse_columns(table: Table, kinds: Mapping[str, Kind], today: datetime | None = None) -> None:
+    """Fill in `table.values`, and note every cell that is not of its column's kind.
+
+    `today` is given for a table whose dates should lie around that day.
+    """
     columns = [_column(name, table.raw[name], kinds[name]) for name in table.raw]
     numbers = [column for column in columns if column.kind in NUMBERS]
     dates = [column for column in columns if column.kind in DATES]
-    _settle(table, numbers, cells.DECIMAL_MARKS, "--decimal", table.options.decimal)
-    _settle(table, dates, cells.DATE_ORDERS, "--date-order", table.options.date_order)
+    settle_numbers(table, numbers)
+    settle_dates(table, dates, today)
     _to_local_time(table, [column for column in dates if column.kind == "local date"])
     _find_currency(table, [column for column in columns if column.kind == "euros"])
     values = {column.name: _values(table, column) for column in columns}
     table.values = pd.DataFrame(values, index=table.raw.index)
+    for name, ratios in table.other_mark.items():
+        if kinds[name] != "amount":  # Amounts of different drugs say nothing of each other.
+            question_decimal_mark(table, name, table.values[name][np.isnan(ratios)].median())
 
 
-def _column(name: str, raw: pd.Series, kind: Kind) -> _Column:
+def _column(name: str, raw: pd.Series, kind: Kind) -> Column:
     codes, distinct = pd.factorize(raw.to_numpy())
     # A lone dash or NULL means "nothing", but it could be someone's id.
     blanks = {""} if kind == "text" else MISSING
@@ -82,10 +87,10 @@ def _column(name: str, raw: pd.Series, kind: Kind) -> _Column:
     if kind == "infer":
         kind = _infer(distinct[codes[~empty[codes]]])
     if kind == "text":
-        return _Column(name, kind, codes, distinct, empty, np.empty((0, 0)))
+        return Column(name, kind, codes, distinct, empty, np.empty((0, 0)))
     read = _READINGS[kind]
     readings = np.array([read(cell) for cell in distinct], dtype=float).reshape(-1, len(read("")))
-    return _Column(name, kind, codes, distinct, empty, readings)
+    return Column(name, kind, codes, distinct, empty, readings)
 
 
 def _infer(filled: NDArray[np.object_]) -> Kind:
@@ -100,7 +105,7 @@ def _infer(filled: NDArray[np.object_]) -> Kind:
     return "text"
 
 
-def _values(table: Table, column: _Column) -> Any:
+def _values(table: Table, column: Column) -> Any:
     filled = ~column.empty[column.codes]
     doubts = column.each(partial(_doubt, column.kind))
     for doubt in set(doubts) - {""}:
@@ -154,7 +159,7 @@ def _why_not(kind: Kind, text: str) -> str:
     return "is not a finite number." if "inf" in text.lower() else "is not a number."
 
 
-def _to_local_time(table: Table, columns: list[_Column]) -> None:
+def _to_local_time(table: Table, columns: list[Column]) -> None:
     """Put the times that are written with a zone on one clock, and note which that is in `table.time_zone`."""
     zoned = []
     for column in columns:
@@ -177,7 +182,7 @@ def _to_local_time(table: Table, columns: list[_Column]) -> None:
         warn(f"{table.source}: times with a time zone are read as {clock}, so {examples[0]}.{advice}")
 
 
-def _find_currency(table: Table, columns: list[_Column]) -> None:
+def _find_currency(table: Table, columns: list[Column]) -> None:
     for column in columns:
         signs = column.each(cells.currency_of)
         in_header = cells.currency_of(bracketed(table.headers[column.name]).partition("/")[0])
@@ -185,68 +190,3 @@ def _find_currency(table: Table, columns: list[_Column]) -> None:
         table.currency = table.currency or next(filter(None, signs), "")
         cause = f"is in another currency than the {table.currency.strip()} before it. Use one currency throughout."
         table.refuse((signs != "") & (signs != table.currency), column.name, cause)
-
-
-def _settle(table: Table, columns: list[_Column], conventions: Sequence[str], option: str, chosen: str | None) -> None:
-    """Strike out the readings that the file or the option rules out, and refuse the cells that still have two."""
-    possible = np.ones(len(conventions), dtype=bool)
-    for column in columns:
-        valid = ~np.isnan(column.readings)
-        possible &= valid[valid.any(axis=1)].all(axis=0)
-    advice = f"Settle it with {' or '.join(f'{option} {name}' for name in conventions[:2])}."
-    mixed = not possible.any()
-    if mixed:
-        possible[:] = True
-        advice = f"The file mixes both ways of writing. {advice}"
-    if chosen and possible[conventions.index(chosen)]:
-        possible = np.array(conventions) == chosen
-    elif chosen:
-        possible[:] = True
-        advice = f"Other cells of this file contradict {option} {chosen}: drop the option, or rewrite the cell."
-
-    for column in columns:
-        readings = column.readings
-        _warn_of_half_conversion(table.source, column)
-        readings[np.ix_(_two_ways(readings), ~possible)] = np.nan
-        unsettled = _two_ways(readings)
-        # Where commas part the cells, a bare 1.500 has a decimal point; a quoted "1,500" could still be either.
-        if option == "--decimal" and table.delimiter == "," and not mixed and not chosen:
-            with_point = unsettled & (np.abs(readings[:, 0]) < np.abs(readings[:, 1]))
-            readings[with_point, 1] = np.nan
-            table.settled_by_delimiter[column.name] = with_point[column.codes]
-            unsettled &= ~with_point
-        _refuse_ambiguous(table, column, unsettled, advice)
-        readings[unsettled] = np.nan
-
-
-def _refuse_ambiguous(table: Table, column: _Column, unsettled: NDArray[np.bool_], advice: str) -> None:
-    """One message for the whole column, at its first ambiguous cell."""
-    rows = np.flatnonzero(table.unexcused(unsettled[column.codes]))
-    if not len(rows):
-        return
-    table.in_doubt_as_a_whole = True
-    first = column.readings[column.codes[rows[0]]]
-    meanings = dict.fromkeys(
-        f"{cells.moment_of(value):%d %B %Y}".lstrip("0") if column.kind in DATES else f"{value:.15g}"
-        for value in first[~np.isnan(first)]
-    )
-    also = f" The same goes for {name_rows(table.raw.index[rows[1:]])}." if len(rows) > 1 else ""
-    cause = f"is ambiguous: it can be {' or '.join(meanings)}. {advice}{also}"
-    table.refuse(np.arange(len(column.codes)) == rows[0], column.name, cause)
-    table.problems |= {(int(at), column.name): None for at in rows[1:]}
-
-
-def _warn_of_half_conversion(source: str, column: _Column) -> None:
-    """Excel converts 02-03-2026 or 1.125 by its own locale, and leaves as text only the cells that do not fit."""
-    typed = np.array([isinstance(cell, str) for cell in column.distinct], dtype=bool)
-    valid = ~np.isnan(column.readings)
-    local = typed & valid.any(axis=1) & ~valid.all(axis=1)
-    if local.any() and not typed.all():
-        warn(
-            f"{source}, column {column.name}: some cells, such as {column.distinct[local][0]!r}, are text and others "
-            "are not. If a spreadsheet converted the others, check them against their source."
-        )
-
-
-def _two_ways(readings: NDArray[np.float64]) -> NDArray[np.bool_]:
-    return np.fmax.reduce(readings, axis=1) > np.fmin.reduce(readings, axis=1)

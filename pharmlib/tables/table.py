@@ -21,6 +21,9 @@ class Table(BadCells):
     values: pd.DataFrame = field(default_factory=pd.DataFrame)
     # Numbers such as 1.500 that only the commas between the cells mark as having a decimal point.
     settled_by_delimiter: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
+    # Where few cells decide the decimal mark: what the other mark would multiply each number by, and what to say.
+    other_mark: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    doubt_about_mark: str = ""
     others: dict[str, pd.Series] = field(default_factory=dict)  # the remaining columns, if they were asked for
     accounted_for: set[str] = field(default_factory=set)  # those of them that have found a use
     units: dict[str, pd.Series] = field(default_factory=dict)  # per column of amounts, each cell's unit or ""

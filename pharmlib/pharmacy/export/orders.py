@@ -1,6 +1,7 @@
 """Requests and order histories, read from a hospital's export and checked."""
 
 import re
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pharmlib.loading.names import check_names, table_names
 from pharmlib.loading.units import convert_amounts, convert_to_hours, unit_of, units_of
 from pharmlib.model.medications import MAX_DAYS
 from pharmlib.pharmacy import vocabulary
+from pharmlib.pharmacy.calendar import to_day
 from pharmlib.pharmacy.export import checks, columns, statuses
 from pharmlib.pharmacy.export.ids import name_requests
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, kept_as, not_compounded_note, only_note, why_left_out
@@ -156,7 +158,7 @@ def _read_orders(
     # So may a held one, which often has no dose or day yet.
     excused = never_made | (held & ~cancelled & ~was_made).to_numpy()
     table.excused = excused
-    parse_columns(table, required | optional)
+    parse_columns(table, required | optional, None if "ordered" in required else _day_of_plan(settings))
 
     requests = table.values
     statuses.refuse_unknown_statuses(table, stated, is_history="ordered" in required)
@@ -180,6 +182,10 @@ def _read_orders(
     name_requests(table)
     table.excused = excused
     return table
+
+
+def _day_of_plan(settings: Settings) -> datetime:
+    return pd.Timestamp(to_day(settings.date or datetime.now().date()))
 
 
 def _has_dose_and_day(table: Table, rows: pd.Series) -> pd.Series:
