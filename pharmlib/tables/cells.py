@@ -58,6 +58,10 @@ _MONTHS = {"mrt": 3, "sept": 9} | {
     for number, name in enumerate(names.split(), 1)
     for spelling in (name, name[:3])
 }
+# Databases write "no date" as the first or last day of their calendar.
+_PLACEHOLDER_YEAR = re.compile(r"(?!198[1-9]|199|20)\d{4}|2099|00|53|70|99")  # up to 1980, or from 2099
+_TURN_OF_THE_YEAR = ([0, 1], [1, 1], [12, 30], [12, 31])  # day and month, in either order
+_PLACEHOLDER_TIME = re.compile(r"00?:00.*|12:00(:00)? ?am|(23|11):59.*")
 HOURS_IN = {
     **dict.fromkeys(["s", "sec", "secs", "seconds"], 1 / 3600),
     **dict.fromkeys(["min", "mins", "minute", "minutes", "minuut", "minuten"], 1 / 60),
@@ -230,11 +234,9 @@ def _text_readings(text: str) -> tuple[float, float, float]:
         hour = hour % 12 + 12 * (time[4] == "pm") if time[4] else hour
         text = text[: time.start()]
         clock = 3600 * hour + 60 * minute + round(second)
-    if len(text) == 8 and text.isascii() and text.isdigit():
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    if not (parts := _THREE_PARTS.fullmatch(text)):
+    if not (parts := _three_parts(text)):
         return nan, nan, nan
-    a, b, c = parts.groups()
+    a, b, c = parts
     if a.isalpha():
         return (_seconds(c, a, b) + clock,) * 3
     if len(a) == 4:
@@ -242,6 +244,29 @@ def _text_readings(text: str) -> tuple[float, float, float]:
     if b.isalpha():
         return (_seconds(c, b, a) + clock,) * 3
     return _seconds(c, b, a) + clock, _seconds(c, a, b) + clock, _seconds(a, b, c) + clock
+
+
+def _three_parts(day: str) -> tuple[str, ...]:
+    found = re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", day) or _THREE_PARTS.fullmatch(day)
+    return found.groups() if found else ()
+
+
+def is_no_date(cell: object) -> bool:
+    """Whether the cell is a placeholder, such as 1900-01-01, 9999-12-31 or 0000-00-00.
+
+    With a time of its own, 1899-12-30 08:15 is not: that is how some programs store 08:15.
+    """
+    text = _WEEKDAY.sub("", _plain(cell))
+    if re.fullmatch(r"0[0/.:tz -]*|12:00:00 am", text):
+        return True
+    time = _TIME.search(text)
+    parts = _three_parts(text[: time.start()] if time else text)
+    for year, rest in [(parts[0], parts[1:]), (parts[2], parts[:2])] if parts else []:
+        day_and_month = sorted(int(part) if part.isdigit() else _MONTHS.get(part, -1) for part in rest)
+        if _PLACEHOLDER_YEAR.fullmatch(year) and day_and_month in _TURN_OF_THE_YEAR:
+            is_local_epoch = year in ("1969", "1970")  # Midnight in UTC may be any hour here.
+            return not time or is_local_epoch or bool(_PLACEHOLDER_TIME.fullmatch(time[0].lstrip(", t")))
+    return False
 
 
 def _seconds(year: str, month: str, day: str) -> float:

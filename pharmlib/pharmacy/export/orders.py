@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from pharmlib.pharmacy.export.ids import name_requests
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, kept_as, not_compounded_note, only_note, why_left_out
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.wording import amount, some
-from pharmlib.tables.cells import date_readings, number_readings, split_unit
+from pharmlib.tables.cells import date_readings, is_no_date, number_readings, split_unit
 from pharmlib.tables.columns import MISSING, Kind, parse_columns
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, open_table
@@ -146,11 +147,14 @@ def _read_orders(
     leave_out_footer(table, required, is_data=lambda row: pd.notna(names[row.name]))
     names = names[table.raw.index]
 
+    _empty_placeholders(table, "cancelled")
+    _empty_placeholders(table, "made_on")
     left_out = why_left_out(table, names, settings)
     stated = statuses.stated_status(table, meaning)
     marked = statuses.marked_cancelled(table, meaning)
     cancelled = stated.isin(["cancelled", "no_show"]) | (marked == 1)
     held = (stated == "hold") | statuses.marked_held(table)
+    _empty_placeholders(table, "appointment", among=cancelled | held)
     was_made = (stated == "made") | _filled(table, "made_on") | _filled(table, "made_dose")
     # A cancelled row may hold anything, unless its dose was made, or a replay can make it before it is cancelled.
     matters = _has_dose_and_day(table, cancelled) if "ordered" in required else was_made
@@ -182,6 +186,14 @@ def _read_orders(
     name_requests(table)
     table.excused = excused
     return table
+
+
+def _empty_placeholders(table: Table, column: str, among: pd.Series | None = None) -> None:
+    """A placeholder for "no date" is no event."""
+    if column in table.raw:
+        cells = table.raw[column]
+        is_placeholder = (cells if among is None else cells[among]).map(cache(is_no_date)).astype(bool)
+        table.raw.loc[is_placeholder.index[is_placeholder], column] = ""
 
 
 def _day_of_plan(settings: Settings) -> datetime:
