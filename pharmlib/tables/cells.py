@@ -4,6 +4,7 @@ Nothing here chooses between readings. `columns` does, from the rest of the file
 """
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
@@ -31,6 +32,8 @@ _PLAIN_NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9][0-9]?)?")
 _BARE_NUMBER = re.compile(r"[\d.,]*")
 _UNIT_AFTER = re.compile(r"(?P<number>[+-]?[\d.,' ]*\d) ?(?P<unit>(?!e[+-]?\d+$)[^\W\d_].*)")
 _UNIT_BEFORE = re.compile(r"(?P<unit>[^\W\d_]+) ?=? ?(?P<number>\d[\d.,]*)")
+_LEVEL, _RAISED = "0123456789abcdefghijklmnoprstuvwxyz", "⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻ"
+_RAISED_MARK = re.compile(rf"(?!(?<=[mM])²)(?<![x×]10)[{_RAISED}]")  # but not in a unit: m², or x10⁶ IU
 _ERROR = re.compile(r"#(n/a|n/b|nv|[a-z/0_]+[!?]|#+)|err:\d+")
 _NUMBER = r"[+-]?(?=\{mark}?\d)(?:\d*|[1-9]\d?\d?([ '{group}])\d\d\d(?:\1\d\d\d)*)(?:\{mark}\d*)?(?:[eE][+-]?\d+)?"
 _POINT = re.compile(_NUMBER.format(mark=".", group=","), re.ASCII)
@@ -126,6 +129,22 @@ def is_error(cell: object) -> bool:
     return isinstance(cell, str) and cell[:1] in "#E" and bool(_ERROR.fullmatch(cell.strip().lower()))
 
 
+def with_raised_marks(runs: Sequence[tuple[str, bool]]) -> str | None:
+    """A workbook's text from its runs, each raised or not, so that 700 with a raised 1 is 700¹ and not 7001.
+
+    None if that changes nothing, or if the text holds no number that a mark could join.
+    """
+    superscripts = str.maketrans(_LEVEL, _RAISED)
+    # A longer word stays as it is, such as the "nd" of 2nd.
+    shown = [run.translate(superscripts) if raised and not re.search("[a-z]{2}", run) else run for run, raised in runs]
+    text = "".join(shown)
+    return text if shown != [run for run, _ in runs] and re.search(r"\d", text) else None
+
+
+def has_raised_mark(cell: object) -> bool:
+    return bool(_RAISED_MARK.search(str(cell)))
+
+
 def currency_of(cell: object) -> str:
     """The sign of the currency that the cell shows, or ""."""
     found = _CURRENCY_SIGN.search(_plain(cell))
@@ -134,6 +153,8 @@ def currency_of(cell: object) -> str:
 
 def split_unit(cell: object) -> tuple[object, str]:
     """A cell such as "150 mg" as its number and its unit, which is "" if there is none."""
+    if has_raised_mark(cell):
+        return cell, ""
     if isinstance(cell, Formatted):
         return cell.value, name_key(cell.label)
     if not isinstance(cell, str) or _BARE_NUMBER.fullmatch(cell):

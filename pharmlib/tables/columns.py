@@ -130,6 +130,8 @@ def _doubt(kind: Kind, cell: object) -> str:
         return "is a formula with no saved result. Open the file in a spreadsheet program, recalculate it and save it."
     if cells.is_error(cell):
         return "is a spreadsheet's error, not a value."
+    if kind != "text" and cells.has_raised_mark(cell):
+        return "has a raised mark, such as a footnote's or a power's."
     shown_otherwise = isinstance(cell, cells.Formatted) and (cell.disguised or (cell.rounded and kind == "amount"))
     if shown_otherwise and kind in NUMBERS:
         return "is stored, but the cell's format shows another number, or may. Set the format to General, and check it."

@@ -1,4 +1,4 @@
-"""The markup of an xlsx file: formulas without a result, errors, number formats, and hidden or struck rows."""
+"""The markup of an xlsx file: formulas without a result, errors, formats, raised marks, hidden or struck rows."""
 
 import io
 import posixpath
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element, fromstring, iterparse
 
-from pharmlib.tables.cells import Uncalculated
+from pharmlib.tables.cells import Uncalculated, with_raised_marks
 from pharmlib.tables.grids import Markup, check_area
 from pharmlib.tables.number_formats import under_format
 
@@ -21,7 +21,7 @@ _BUILT_IN_FORMATS = {
     **dict.fromkeys([9, 10], "0%"),
     11: "0.00E+00",
 }
-_MARKED = re.compile(rb"""[<:]f[ >/]| hidden=.[1t]| ht=["']0["']| t=["']e["']|[<:]strike""")
+_MARKED = re.compile(rb"""[<:]f[ >/]| hidden=.[1t]| ht=["']0["']| t=["']e["']|[<:]strike|superscript""")
 _FILLED_CELL = re.compile(rb"""[<:]c [^>]*?\br=["']([A-Z]+)(\d+)[^>]*(?<!/)>""")
 
 
@@ -32,6 +32,7 @@ class _Book:
     formats: dict[str, str]  # by style, for those whose format can add to a number's meaning
     struck_styles: set[str]
     struck_strings: set[str]
+    raised_strings: dict[str, str]  # by their number, as they are shown
     never_calculated: bool  # Programs that cannot calculate save 0 for each formula, and leave this mark.
 
 
@@ -46,12 +47,12 @@ def xlsx_markup(path: str | Path, members: dict[str, bytes]) -> dict[str, Markup
 
     formats, struck_styles = _styles(fromstring(by_kind.get("styles") or b"<none/>"))
     never_calculated = any(each.get("fullCalcOnLoad") in _TRUE for each in workbook.iterfind("{*}calcPr"))
-    book = _Book(formats, struck_styles, _struck_strings(by_kind.get("sharedStrings", b"")), never_calculated)
+    book = _Book(formats, struck_styles, *_marked_strings(by_kind.get("sharedStrings", b"")), never_calculated)
     markups = {}
     for sheet in workbook.iterfind("{*}sheets/{*}sheet"):
         xml = by_id[next(value for key, value in sheet.items() if key.endswith("}id"))]
         _check_reach(path, xml)
-        worth_a_walk = formats or struck_styles or book.struck_strings or _MARKED.search(xml)
+        worth_a_walk = formats or struck_styles or book.struck_strings or book.raised_strings or _MARKED.search(xml)
         markups[sheet.get("name", "")] = _walk(xml, book) if xml and worth_a_walk else Markup()
     return markups
 
@@ -82,10 +83,17 @@ def _styles(styles: Element) -> tuple[dict[str, str], set[str]]:
     return formats, struck
 
 
-def _struck_strings(xml: bytes) -> set[str]:
-    if b"strike" not in xml:
-        return set()
-    return {str(at) for at, string in enumerate(fromstring(xml)) if _has_strike(string)}
+def _marked_strings(xml: bytes) -> tuple[set[str], dict[str, str]]:
+    """The shared strings that are struck through, and those with a raised mark."""
+    strings = list(enumerate(fromstring(xml))) if b"strike" in xml or b"superscript" in xml else []
+    struck = {str(at) for at, string in strings if _has_strike(string)}
+    return struck, {str(at): text for at, string in strings if (text := _raised_text(string))}
+
+
+def _raised_text(string: Element) -> str | None:
+    raised = "{*}rPr/{*}vertAlign[@val='superscript']"
+    runs = [(run.findtext("{*}t", ""), run.find(raised) is not None) for run in string.iterfind("{*}r")]
+    return with_raised_marks([(string.findtext("{*}t", ""), False), *runs])
 
 
 def _column_number(letters: str) -> int:
@@ -132,11 +140,14 @@ def _note_cell(cell: Element, place: tuple[int, int], book: _Book, markup: Marku
     if style in book.struck_styles or struck_text:
         markup.struck.add(place[0])
 
+    raised_text = book.raised_strings.get(value) if kind == "s" else "is" in parts and _raised_text(parts["is"])
     no_result = "is" not in parts and ("v" not in parts or (kind == "n" and not value))
     placeholder = book.never_calculated and "is" not in parts and value in ("", "0", "0.0")
     if "f" in parts and (no_result or placeholder):
         markup.cells[place] = Uncalculated(parts["f"].text or "")
     elif kind == "e":
         markup.cells[place] = value or "#VALUE!"
+    elif raised_text:
+        markup.cells[place] = raised_text
     elif kind != "d" and style in book.formats:
         markup.formats[place] = book.formats[style]
