@@ -79,6 +79,12 @@ def parse_columns(table: Table, kinds: Mapping[str, Kind], today: datetime | Non
             question_decimal_mark(table, name, table.values[name][np.isnan(ratios)].median())
 
 
+def can_be_read(kind: Kind, cell: object) -> bool:
+    """Whether the cell is of this kind, under some convention."""
+    kinds = ("any number", "date") if kind == "infer" else (kind,)
+    return any(not np.isnan(_READINGS[each](cell)).all() for each in kinds)
+
+
 def _column(name: str, raw: pd.Series, kind: Kind) -> Column:
     codes, distinct = pd.factorize(raw.to_numpy())
     # A lone dash or NULL means "nothing", but it could be someone's id.
@@ -100,7 +106,7 @@ def _infer(filled: NDArray[np.object_]) -> Kind:
         return "text"
     kind: Kind
     for kind in ("any number", "date"):
-        if sum(not np.isnan(_READINGS[kind](cell)).all() for cell in sample) >= 0.8 * len(sample):
+        if sum(can_be_read(kind, cell) for cell in sample) >= 0.8 * len(sample):
             return kind
     return "text"
 

@@ -5,6 +5,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from pharmlib.basics.errors import InputError
@@ -66,15 +67,21 @@ def _unmarked_encoding(content: bytes) -> str:
     return "cp1252" if western else "utf-8"
 
 
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r"[^\r\n]+(?:\r*\n|\r)?|\r*\n|\r", text))
+
+
 def _split(path: str | Path, text: str, delimiter: str) -> Iterator[Sequence[str]]:
-    lines = (match[0] for match in re.finditer(r"[^\r\n]+(?:\r*\n|\r)?|\r*\n|\r", text))
     # Strict, because a quote that never closes would otherwise swallow the rows after it.
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     has_formulas = '="' in text
-    done = 0
+    rows_done = lines_done = 0
     try:
         for row in reader:
-            done += 1
+            rows_done += 1
+            lines_done = reader.line_num
             yield [_TEXT_AS_FORMULA.sub(r"\1", cell) for cell in row] if has_formulas else row
     except csv.Error as error:
-        raise InputError(f'{path}, row {done + 1}: has a stray " or an overlong cell ({error}).') from error
+        line = next(islice(_lines(text), lines_done, None)).strip()
+        cause = f'has a stray " or an overlong cell ({error}). It reads {line[:100]!r}.'
+        raise InputError(f"{path}, row {rows_done + 1}: {cause}") from error

@@ -13,7 +13,7 @@ import pandas as pd
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import as_text
 from pharmlib.tables.cells import Uncalculated, header_key, is_error
-from pharmlib.tables.columns import MISSING, NUMBERS, WITH_UNIT, Kind, parse_columns
+from pharmlib.tables.columns import MISSING, WITH_UNIT, Kind, parse_columns
 from pharmlib.tables.grids import MAX_COLUMNS
 from pharmlib.tables.headers import Wanted, find_header, match_header
 from pharmlib.tables.opening import open_grids
@@ -95,8 +95,7 @@ def open_table(
         header = find_header(str(source), open_grids(source, options.encoding), wanted, options.sheet, any_sheet)
         titles = header.cells
         found = match_header(str(source), titles, wanted)
-        numeric = [column for column, kind in kinds.items() if kind in NUMBERS]
-        table = collect_rows(str(source), header, found, _remaining(titles, found) if others else {}, numeric)
+        table = collect_rows(str(source), header, found, _remaining(titles, found) if others else {}, kinds)
     table.options = options
     table.headers = {column: as_text(titles[at]) for column, at in found.items()}
     table.others = {

@@ -328,3 +328,51 @@ def test_a_raised_mark_refuses_a_medication_table(tmp_path):
     with pytest.raises(InputError) as error:
         read_medications(tmp_path / "m.xlsx")
     assert str(error.value).count("has a raised mark") == 3
+
+
+# Quotes
+
+
+def test_quote_swallows_rows(case):
+    case("quote_swallows_rows")
+    with pytest.raises(InputError, match=r"r.csv, row 3, column ward: .* 2 more lines, from 'R3,rituximab"):
+        plan("r.csv", "m.csv", date=MARCH)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize("last", [2, 3])
+@pytest.mark.parametrize("column", ["note", "request", "medication", "dose", "appointment", "ward"])
+def test_ditto_marks_in_any_column_are_named(csv, delimiter, last, column):
+    header = ["note", *HEADER.split(","), "ward"]
+    rows = [["x", f"R{at}", "large", "900", MARCH, "D1"] for at in range(5)]
+    rows[1][header.index(column)] = rows[last][header.index(column)] = '"'
+    with pytest.raises(InputError, match=f'row 3, column {column}: a " opens a cell'):
+        requests_of(csv(*map(delimiter.join, [header, *rows])), ignore=["note"])
+
+
+def test_a_quote_that_an_inch_mark_closes_is_named(csv):
+    rows = [f'A,large,900,{MARCH},"call first', f'B,large,to follow,{MARCH},needle 1.5"']
+    with pytest.raises(InputError, match="row 2, column note"):
+        requests_of(csv(f"{HEADER},note", *rows))
+
+
+def test_a_quote_that_never_closes_is_shown(csv):
+    with pytest.raises(InputError, match=r"row 3: has a stray .* It reads 'B,large"):
+        requests_of(csv(f"{HEADER},ward", f'A,large,900,{MARCH},"D1\nD2"', f'B,large,900,{MARCH},"', "C,large"))
+
+
+def test_ditto_marks_in_a_medication_table_are_named(csv):
+    path = csv("medication,vial_size,unit,vial_price,shelf_life_days", "a,5,mg,9,2", 'b,5,",9,2', 'c,5,",9,2')
+    with pytest.raises(InputError, match="row 3, column unit"):
+        read_medications(path)
+
+
+@pytest.mark.parametrize(
+    "note", ["two\nlines", "on days\n1, 8, 15, 22, 29, 36", "check\nHb, ANC, urea, creatinine, ALT\n\nthen call", "\n"]
+)
+@pytest.mark.parametrize("layout", ["{note},{row}", "{row},{note}"])
+def test_a_comment_of_several_lines_is_no_fault(csv, note, layout):
+    path = csv(layout.format(note="note", row=HEADER), layout.format(note=f'"{note}"', row=f"A,large,900,{MARCH}"))
+    requests, warnings = requests_of(path, ignore=["note"])
+    assert requests["dose"].tolist() == [900]
+    assert warnings == []
