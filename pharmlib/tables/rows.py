@@ -23,7 +23,9 @@ _TOTAL = r"((sub|grand|eind)[ -]?)?(totals?|totaal|totalen)"
 _TOTALS_LABEL = re.compile(rf"({_TOTAL}|sum|som|average|mean|gemiddelde?) ?:?", re.IGNORECASE)
 _GROUP_TOTAL_LABEL = re.compile(rf"{_TOTAL}[ :].*|.* {_TOTAL}:?", re.IGNORECASE)
 _LINE_BREAK = re.compile(r"\r*\n|\r")
-_PHRASE = re.compile(r"[^\W\d].* | .*[^\W\d]|:$|^\W+$")  # several words, a label, or a rule such as -----
+_RULE = re.compile(r"[-=_+|:~*'\s\u2010-\u2015\u2500-\u257f]+")  # also of dashes or box-drawing characters
+_ROW_COUNT = re.compile(r"\((\d+) (rows?|row\(s\))( affected)?\)")  # as databases end their output
+_PHRASE = re.compile(r"[^\W\d].* | .*[^\W\d]|:$|^\W+$")  # several words, a label, or only signs
 
 
 def collect_rows(
@@ -49,6 +51,8 @@ def collect_rows(
         # In a workbook, a note beside an empty row does not make it a row of the table.
         first = next(filter(None, map(as_text, row if grid.delimiter else row[:named])), "")
         if not first or row[:width] == titles:
+            continue
+        if _RULE.fullmatch(first) and _RULE.fullmatch("".join(map(as_text, row))):
             continue
         if is_totals_row(first, row[:named]):
             totals.append(number)
@@ -137,8 +141,10 @@ def leave_out_footer(
         only_words = _PHRASE.search(phrase) and all(as_text(row[column]) in ("", phrase) for column in measured)
         if not only_words or (is_data and is_data(row)):
             break
-        warn(f"{table.source}, row {row.name}: left out as a report's closing line: {phrase[:60]!r}.")
         end -= 1
+        counted = _ROW_COUNT.fullmatch(phrase)
+        if not counted or int(counted[1]) != end:
+            warn(f"{table.source}, row {row.name}: left out as a report's closing line: {phrase[:60]!r}.")
     table.raw = table.raw.iloc[:end].copy()
     table.others = {header: cells.iloc[:end] for header, cells in table.others.items()}
     table.problems = {place: message for place, message in table.problems.items() if place[0] < end}

@@ -107,7 +107,7 @@ def test_a_replay_accounts_for_its_columns_by_the_same_settings(csv, fixtures):
     assert (result.requests, result.warnings) == (1, []) and "Route is 'PO'" in result.notes[0]
 
 
-@pytest.mark.parametrize("last", ["No records found", "Printed on 30 March, by X", "Printed:,30-03-2026", "-----"])
+@pytest.mark.parametrize("last", ["No records found", "Printed on 30 March, by X", "Printed:,30-03-2026", "(3 rows)"])
 def test_a_reports_last_lines_are_left_out(planned, last):
     result = planned(last, "Page 1 of 1")
     assert result.requests.empty and ["closing line" in warning for warning in result.warnings] == [True, True]

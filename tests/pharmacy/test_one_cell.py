@@ -376,3 +376,27 @@ def test_a_comment_of_several_lines_is_no_fault(csv, note, layout):
     requests, warnings = requests_of(path, ignore=["note"])
     assert requests["dose"].tolist() == [900]
     assert warnings == []
+
+
+# Ruled lines
+
+
+def test_ruler_under_header(case):
+    case("ruler_under_header")
+    result = plan("orders.csv", "medications.csv", date=MARCH)
+    assert actions(result) == {"601": "make", "602": "make"}
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize(
+    "rule", ["=====", "___|___|_|___", "----+----+--", "|:--|--:|:-:|---|", "- - -", "──┼──", "|||"]
+)
+def test_a_ruled_line_is_no_row_wherever_it_stands(csv, rule):
+    rows = [HEADER.replace(",", "|"), f"A|large|900|{MARCH}", f"B|small|2|{MARCH}"]
+    requests, warnings = requests_of(csv(rule, *(line for row in rows for line in (row, rule))))
+    assert requests["request"].to_dict() == {4: "A", 6: "B"}
+    assert warnings == []
+
+
+def test_a_row_that_only_starts_with_a_dash_is_read(csv):
+    assert requests_of(csv(HEADER, f"-,large,900,{MARCH}"))[0]["dose"].tolist() == [900]
