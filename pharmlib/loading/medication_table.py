@@ -47,6 +47,7 @@ OPTIONAL_MEDICATION_COLUMNS: dict[str, Kind] = {
     "arrival_fraction": "share",
 }
 _OF_A_SIZE = ["medication", "vial_size", "unit", "product", "available"]
+_PER_ITEM = ["", "units", "vial", "flacon", "fl", "cap", "piece", "pc", "stuk", "st"]
 _USUAL_VIAL = 500  # in mg and in money, roughly: enough to tell 1.250 from 1,250
 
 
@@ -84,7 +85,8 @@ def read_medication_table(source: Source, options: ReadOptions | None = None) ->
     table.values["medication"] = names.groupby(names.map(name_key)).transform("first")
     _one_unit_each(table)
     _question_vials(table)
-    _convert_other_amounts(table)
+    _convert_limits(table)
+    _convert_prices(table)
     _convert_lives(table)
     _one_currency(table)
     if "duration_hours" in table.values:
@@ -137,22 +139,39 @@ def _question_vials(table: Table) -> None:
     question_decimal_mark(table, "vial_price", _USUAL_VIAL)
 
 
-def _convert_other_amounts(table: Table) -> None:
-    """The limits on a dose, and the price per unit, may be given in another unit than the medication's."""
+def _convert_limits(table: Table) -> None:
+    """The limits on a dose may be given in another unit than the medication's."""
     frame = table.values
     for column in frame.columns.intersection(["min_dose", "max_dose"]):
         own_units = frame.reindex(columns=["medication", "vial_size", "unit"])
         no_amount = convert_amounts(table, column, units_of(table, column), own_units)
         table.refuse(no_amount, column, "is not an amount in the medication's unit.")
+
+
+def _convert_prices(table: Table) -> None:
+    """A header or a cell's format may say what a price is per, as in €/g."""
+    frame = table.values
     for column in frame.columns.intersection(["price_per_unit", "vial_price", "cap_cost"]):
+        priced = frame[column].notna()
         header = name_key(table.headers[column])
         if re.search(r"\bcents?\b|(\bper|[/(x])[ _]?\d", header):
-            table.refuse(frame[column].notna(), column, "is scaled by its header. Give plain prices, per unit or vial.")
-        per = unit_name(re.split(r"per[ _]|/", header)[-1].strip(" )]"), table.options.units)
-        if column == "price_per_unit" and is_unit(per) and per != "units":
-            factors = unit_of(frame["medication"], frame).map(lambda own, per=per: factor(own or "mg", per))
-            table.refuse(factors.isna() & frame[column].notna(), column, f"is per {per}, which does not convert.")
-            frame[column] *= factors
+            table.refuse(priced, column, "is scaled by its header. Give plain prices, per unit or vial.")
+        per = table.units[column].map(lambda word: unit_name(word, table.options.units)).astype(object)
+        if column != "price_per_unit":
+            table.refuse(~per.isin(_PER_ITEM), column, "is not the price of one vial or cap, by its format.")
+            continue
+        in_header = unit_name(re.split(r"per[ _]|/", header)[-1].strip(" )]"), table.options.units)
+        per = per.mask(per == "units", "")  # "Per unit" is what the column means.
+        if is_unit(in_header) and in_header != "units":
+            table.refuse(
+                ~per.isin(["", in_header]), column, f"is per {in_header} by its header, but not by its format."
+            )
+            per[:] = in_header
+        own = unit_of(frame["medication"], frame)
+        factors = np.array([factor(unit or "mg", each) if each else 1.0 for unit, each in zip(own, per, strict=True)])
+        for unit in per[np.isnan(factors)].unique():
+            table.refuse(np.isnan(factors) & priced & (per == unit), column, f"is per {unit}, which does not convert.")
+        frame[column] *= factors
 
 
 def _convert_lives(table: Table) -> None:

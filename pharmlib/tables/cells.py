@@ -22,11 +22,16 @@ _EPOCH = datetime(1970, 1, 1)
 _LONGEST = 64  # no number or date is longer, and the patterns below stay quick
 
 _SIGNS = str.maketrans("\u2212\u2013\u2011\u2019", "---'")
-_CURRENCIES = {"€": "€", "eur": "€", "euro": "€", "$": "$", "us$": "$", "usd": "$", "£": "£", "gbp": "£", "¥": "¥"} | {
-    code: f"{code.upper()} " for code in ("chf", "sek", "nok", "dkk", "pln", "czk", "cad", "aud", "nzd", "kr")
+_CURRENCY_CODES = "chf sek nok dkk isk pln czk huf ron bgn cad aud nzd sgd hkd jpy cny krw inr ils brl mxn zar kr"
+_CURRENCIES = {
+    "eur": "€", "euro": "€", "euros": "€", "us$": "$", "usd": "$", "gbp": "£",
+    **{sign.lower(): sign for sign in [*"€$£¥₹₩₪₺₽₴", "zł", "Kč", "Ft", "lei", "R$", "A$", "C$", "NZ$", "HK$"]},
+    **{code: f"{code.upper()} " for code in _CURRENCY_CODES.split()},
 }
 _CURRENCY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
 _CURRENCY_SIGN = re.compile(rf"^([+-]?)({_CURRENCY}) ?| ?({_CURRENCY})$")
+_PRICE_LABEL = re.compile(rf"(?P<currency>{_CURRENCY})?\.? ?((/|per ) ?(?P<per>\w+)\.?)?")
+_PLAIN_PRICE = re.compile(r"\(?(ex|excl|inc|incl)\.? (vat|btw)\)?|each|,-+")  # words that change no price
 _NO_CENTS = re.compile(r"[.,]--?$")
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9][0-9]?)?")
 _BARE_NUMBER = re.compile(r"[\d.,]*")
@@ -113,6 +118,15 @@ class Uncalculated:
         return f"={self.formula}"
 
 
+@dataclass(frozen=True)
+class PriceLabel:
+    """What a format shows beside a price, such as €/g."""
+
+    currency: str = ""
+    per: str = ""
+    understood: bool = True
+
+
 @lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """The same for headers, in which a space, _ and - are alike."""
@@ -148,7 +162,15 @@ def has_raised_mark(cell: object) -> bool:
 def currency_of(cell: object) -> str:
     """The sign of the currency that the cell shows, or ""."""
     found = _CURRENCY_SIGN.search(_plain(cell))
-    return _CURRENCIES[found[2] or found[3]] if found else ""
+    return price_label(cell).currency or (_CURRENCIES[found[2] or found[3]] if found else "")
+
+
+def price_label(cell: object) -> PriceLabel:
+    label = name_key(cell.label) if isinstance(cell, Formatted) else ""
+    found = _PRICE_LABEL.fullmatch(_PLAIN_PRICE.sub("", label).strip())
+    if not found:
+        return PriceLabel(understood=False)
+    return PriceLabel(_CURRENCIES.get(found["currency"], ""), found["per"] or "")
 
 
 def split_unit(cell: object) -> tuple[object, str]:

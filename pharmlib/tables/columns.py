@@ -29,6 +29,7 @@ DATES = ("date", "local date")
 WITH_UNIT = {"amount": cells.split_unit, "duration": cells.split_duration}
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "#n/b"}
 _SPREADSHEET_DIGITS = 15
+_PER_NIGHT = re.compile(r"((/|per ) ?(night|day|nacht|dag))?")
 _LOOKS_LIKE_A_DATE = re.compile(r"\d{4}|[a-z]{3}|[-/].*[-/]", re.IGNORECASE)  # "12.5 3" can be read as one too
 
 _READINGS: dict[str, Callable[[Any], tuple[float, ...]]] = {
@@ -124,6 +125,9 @@ def _values(table: Table, column: Column) -> Any:
     if column.kind in WITH_UNIT:
         units = column.each(lambda cell: WITH_UNIT[column.kind](cell)[1])
         table.units[column.name] = pd.Series(units, table.raw.index, dtype=object)
+    if column.kind == "euros":
+        per = column.each(lambda cell: cells.price_label(cell).per)
+        table.units[column.name] = pd.Series(per, table.raw.index, dtype=object)
     if column.kind == "share" and re.search("%|percent", table.headers[column.name], re.IGNORECASE):
         values = np.where(["%" in as_text(cell) for cell in column.distinct], values, values / 100)
     values = values[column.codes]
@@ -140,7 +144,11 @@ def _doubt(kind: Kind, cell: object) -> str:
         return "has a raised mark, such as a footnote's or a power's."
     shown_otherwise = isinstance(cell, cells.Formatted) and (cell.disguised or (cell.rounded and kind == "amount"))
     if shown_otherwise and kind in NUMBERS:
-        return "is stored, but the cell's format shows another number, or may. Set the format to General, and check it."
+        return "is stored, but the cell's format shows another number, or may."
+    if kind == "share" and isinstance(cell, cells.Formatted) and not _PER_NIGHT.fullmatch(cell.label):
+        return "has a unit in its format that this column does not take."
+    if kind == "euros" and not cells.price_label(cell).understood:
+        return "has words in its format that are no known currency, alone or per unit."
     if kind == "text" and isinstance(cell, float) and abs(cell) >= 10**_SPREADSHEET_DIGITS:
         return f"is stored as a number, which keeps only {_SPREADSHEET_DIGITS} digits. Export the column as text."
     return ""
@@ -163,7 +171,7 @@ def _why_not(kind: Kind, text: str) -> str:
     if _LOOKS_LIKE_A_DATE.search(text) and not np.isnan(cells.date_readings(text)).all():
         return "is a date, not a number. A spreadsheet may have changed what was typed: check it at the source."
     if re.fullmatch(r"[\d.,]+ ?([a-df-zµμ][a-z/²]*|%)", text.lower()):
-        return "has a unit. Write the bare number, in the same unit throughout."
+        return "has a unit that this column does not take."
     return "is not a finite number." if "inf" in text.lower() else "is not a number."
 
 

@@ -10,7 +10,8 @@ from math import isclose, isnan
 
 from pharmlib.tables.cells import Formatted, Percentage, number_readings
 
-_LITERALS = re.compile(r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|([$€£¥])')
+_MONEY = "$¢£¥\u20a0-\u20bf"  # with € among them
+_LITERALS = re.compile(rf'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|([{_MONEY}])')
 _SECTION = re.compile(r'(?:^|;)((?:"[^"]*"|\\.|[^;])*)')
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=)(-?[\d.]+)\]")
 _COMPARISONS = {
@@ -22,9 +23,10 @@ _COMPARISONS = {
     ">": operator.gt,
 }
 _WORDS = "\0"  # stands for a literal in a format's outline
-_UNDERSTOOD = re.compile(r"\0*(General|@|[#0?]+(,[#0?]+)*(\.(?P<decimals>[#0?]*))?(E\+0+)?%?)\0*", re.IGNORECASE)
+_UNDERSTOOD = re.compile(r"[\0%]*(General|@|[#0?]+(,[#0?]+)*(\.(?P<decimals>[#0?]*))?(E\+0+)?)[\0%]*", re.IGNORECASE)
 _DATE = re.compile(r"[dmyhs:/.,\0T-]*[dmyhs][dmyhs:/.,\0T0-]*(am/pm)?\0*", re.IGNORECASE)
-_LABEL = re.compile(r"[^\W\d]|[$€£¥]")
+_LABEL = re.compile(rf"[^\W\d]|[{_MONEY}‰]")
+_PERCENT = re.compile(r"%|pct|per ?cent|procent", re.IGNORECASE)
 _SHOWN_NUMBER = re.compile(r"-?\d([\d.,'\s]*\d)?(E[+-]\d+)?")
 
 
@@ -39,7 +41,7 @@ def under_format(value: float | str, code: str) -> object:
         return None if is_a_date or value == 0 else Formatted(value, disguised=True)
     if isinstance(value, str):
         return _with(value, label)
-    if "%" in outline or label == "%":
+    if "%" in outline or _PERCENT.match(label):
         return Percentage(value if "%" in outline else value / 100)
     if re.fullmatch("00+", code) and value % 1 == 0:
         return f"{int(value):0{len(code)}d}"
@@ -74,7 +76,7 @@ def shown_as(value: float, text: str, may_be_scaled: bool = False) -> object:
     if re.fullmatch(r"0\d+", text) or (not number and _LABEL.search(text)):
         return text
     label = _SHOWN_NUMBER.sub("", text, count=1).strip()
-    if label == "%":
+    if _PERCENT.match(label):
         return Percentage(value / 100)
     if not number:  # Programs that write no text leave the showing to the spreadsheet.
         return None

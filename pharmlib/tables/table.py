@@ -26,7 +26,7 @@ class Table(BadCells):
     doubt_about_mark: str = ""
     others: dict[str, pd.Series] = field(default_factory=dict)  # the remaining columns, if they were asked for
     accounted_for: set[str] = field(default_factory=set)  # those of them that have found a use
-    units: dict[str, pd.Series] = field(default_factory=dict)  # per column of amounts, each cell's unit or ""
+    units: dict[str, pd.Series] = field(default_factory=dict)  # of each amount, or that each price is per, or ""
     currency: str = ""
     in_doubt_as_a_whole: bool = False  # whether some problem is about the file's decimal mark or its order of dates
     time_zone: str | None = None  # of its local dates; None for the computer's
