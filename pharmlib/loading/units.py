@@ -106,8 +106,13 @@ def unit_of(names: pd.Series, medications: pd.DataFrame) -> pd.Series:
     return names.map(units).astype("str").fillna("")
 
 
-def convert_amounts(table: Table, column: str, given: pd.Series, medications: pd.DataFrame) -> pd.Series:
-    """Convert a column from the `given` units to each medication's own. Returns where no conversion exists."""
+def convert_amounts(
+    table: Table, column: str, given: pd.Series, medications: pd.DataFrame, advice: str = ""
+) -> pd.Series:
+    """Convert a column from the `given` units to each medication's own. Returns where no conversion exists.
+
+    `advice` replaces the usual advice on unknown units.
+    """
     names = table.values["medication"]
     own = unit_of(names, medications)
     pairs = list(zip(given, own, strict=True))
@@ -115,7 +120,8 @@ def convert_amounts(table: Table, column: str, given: pd.Series, medications: pd
 
     foreign = np.array([unit != wanted and not is_unit(unit) for unit, wanted in pairs], dtype=bool)
     unknown = table.unexcused(has_unit & foreign)
-    _advise_on_units(table, given[unknown].unique().tolist())
+    if unknown.any():
+        table.advice.append(advice or _advice_on_units(given[unknown].unique().tolist()))
     for unit in given[unknown].unique():
         table.refuse(given.eq(unit) & unknown, column, f"has the unknown unit {unit!r}.")
     undeclared = has_unit & (own == "") & ~given.map(is_per_patient).astype(bool)
@@ -137,10 +143,9 @@ def convert_amounts(table: Table, column: str, given: pd.Series, medications: pd
     return has_unit & np.isnan(factors)
 
 
-def _advise_on_units(table: Table, unknown: list[str]) -> None:
-    if unknown:
-        how = 'Say what each means in a file for --settings, such as "mg", "g" or "mg/kg":'
-        table.advice.append("\n".join([how, "", "[units]", *(f'{as_toml(unit)} = "..."' for unit in unknown[:20]), ""]))
+def _advice_on_units(unknown: list[str]) -> str:
+    how = 'If that is a unit, say what it means in a file for --settings, such as "mg", "g" or "mg/kg":'
+    return "\n".join([how, "", "[units]", *(f'{as_toml(unit)} = "..."' for unit in unknown[:20]), ""])
 
 
 def is_duration(cell: object) -> bool:

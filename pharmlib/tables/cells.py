@@ -24,7 +24,12 @@ _LONGEST = 64  # no number or date is longer, and the patterns below stay quick
 _SIGNS = str.maketrans("\u2212\u2013\u2011\u2019", "---'")
 _CURRENCY_CODES = "chf sek nok dkk isk pln czk huf ron bgn cad aud nzd sgd hkd jpy cny krw inr ils brl mxn zar kr"
 _CURRENCIES = {
-    "eur": "€", "euro": "€", "euros": "€", "us$": "$", "usd": "$", "gbp": "£",
+    "eur": "€",
+    "euro": "€",
+    "euros": "€",
+    "us$": "$",
+    "usd": "$",
+    "gbp": "£",
     **{sign.lower(): sign for sign in [*"€$£¥₹₩₪₺₽₴", "zł", "Kč", "Ft", "lei", "R$", "A$", "C$", "NZ$", "HK$"]},
     **{code: f"{code.upper()} " for code in _CURRENCY_CODES.split()},
 }

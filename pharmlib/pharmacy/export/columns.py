@@ -26,6 +26,23 @@ def choose_unit_column(table: Table, settings: Settings) -> None:
         table.others[table.headers[other]] = table.raw.pop(other)
 
 
+def advice_on_wards(table: Table, medications: pd.DataFrame, settings: Settings) -> str:
+    """What to say of a column that is read only for its header "unit", and holds mostly other words. Else ""."""
+    if "unit" not in table.values or "unit" in settings.columns:
+        return ""
+    own = set(medications.get("unit", []))
+    rows_with = table.values["unit"].value_counts()
+    words = {cell: unit_name(cell, settings.units) for cell in rows_with.index}
+    with_a_unit = sum(rows_with[cell] for cell, word in words.items() if is_unit(word) or word in own)
+    if 2 * with_a_unit >= rows_with.sum():
+        return ""
+    return (
+        f"If column {table.headers['unit']!r} holds units of a dose, or codes for them, the settings must explain each "
+        "under [units]. If it holds something else, such as wards, set it aside in a file for --settings:\n\n"
+        '[columns]\nunit = ""\n'
+    )
+
+
 def adopt_usual_columns(table: Table, meaning: dict[str, str], settings: Settings) -> None:
     """Read a status or a unit under another usual header, since a plan without it could be wrong."""
     plausible = {

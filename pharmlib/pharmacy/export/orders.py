@@ -177,7 +177,7 @@ def _read_orders(
     if unknown := check_names(table, names):
         line = f"leave_out = {as_toml(unknown)}"
         table.advice.append(f"Only what you never compound goes at the top of that file, in {line}")
-    _read_doses(table, medications, may_be_empty=cancelled | held)
+    _read_doses(table, medications, settings, may_be_empty=cancelled | held)
     _read_appointments(table, may_be_empty=cancelled | held)
     _read_options_of_request(table)
     columns.warn_of_separate_times(table, medications, settings)
@@ -214,10 +214,11 @@ def _filled(table: Table, column: str) -> pd.Series:
     return ~table.raw[column].map(name_key).isin(MISSING)
 
 
-def _read_doses(table: Table, medications: pd.DataFrame, may_be_empty: pd.Series) -> None:
+def _read_doses(table: Table, medications: pd.DataFrame, settings: Settings, may_be_empty: pd.Series) -> None:
     requests = table.values
     given = units_of(table, "dose", "dose_unit" if "dose_unit" in requests else "unit")
-    requests["no_amount"] = convert_amounts(table, "dose", given, medications)
+    advice = columns.advice_on_wards(table, medications, settings)
+    requests["no_amount"] = convert_amounts(table, "dose", given, medications, advice)
     checks.check_amounts(table, "dose", medications, among=_filled(table, "dose") | ~may_be_empty)
     requests["dose"] = requests["dose"].where(requests["dose"] > 0)
     own = unit_of(requests["medication"], medications)
