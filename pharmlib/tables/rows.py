@@ -103,7 +103,7 @@ def _refuse_swallowed_rows(
         fits = {at: can_be_read(measured[at], line[at]) for at in filled}
         has_its_date = any(fit and measured[at] in DATES for at, fit in fits.items())
         is_complete = len(line) >= min(len(row), len(titles))
-        return has_its_date or (is_complete and all(fits.values()))
+        return is_complete and (has_its_date or all(fits.values()))
 
     quoted = [at for at, cell in enumerate(row) if _LINE_BREAK.search(cell)]
     unquoted = delimiter.join(cell if at in quoted else cell.replace(delimiter, "") for at, cell in enumerate(row))

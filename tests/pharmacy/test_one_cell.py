@@ -378,6 +378,12 @@ def test_a_comment_of_several_lines_is_no_fault(csv, note, layout):
     assert warnings == []
 
 
+def test_a_comment_with_dated_lines_is_no_fault(csv):
+    row = f'{MARCH},A,large,900,"moved\n2026-02-26, called\n2026-02-27, confirmed"'
+    requests, _ = requests_of(csv("appointment,request,medication,dose,note", row), ignore=["note"])
+    assert requests["dose"].tolist() == [900]
+
+
 # Ruled lines
 
 
