@@ -163,9 +163,8 @@ def _convert_prices(table: Table) -> None:
         in_header = unit_name(re.split(r"per[ _]|/", header)[-1].strip(" )]"), table.options.units)
         per = per.mask(per == "units", "")  # "Per unit" is what the column means.
         if is_unit(in_header) and in_header != "units":
-            table.refuse(
-                ~per.isin(["", in_header]), column, f"is per {in_header} by its header, but not by its format."
-            )
+            disagrees = ~per.isin(["", in_header])
+            table.refuse(disagrees, column, f"is per {in_header} by its header, but not by its format.")
             per[:] = in_header
         own = unit_of(frame["medication"], frame)
         factors = np.array([factor(unit or "mg", each) if each else 1.0 for unit, each in zip(own, per, strict=True)])

@@ -167,7 +167,9 @@ def _refuse_shifted(
 
 def _warn_of_markup(source: str, markup: Markup, numbers: list[int]) -> None:
     if not markup.seen:
-        warn(f"{source}: pharmlib cannot see hidden or struck rows, error cells or formats in .xls. Prefer .xlsx.")
+        warn(
+            f"{source}: pharmlib cannot see hidden or struck rows, errors, footnotes or formats in .xls. Prefer .xlsx."
+        )
     for how, marked in (("hidden", markup.hidden), ("struck through", markup.struck)):
         rows = [number for number in numbers if number - 1 in marked]
         if rows:

@@ -227,6 +227,15 @@ def test_a_real_turn_of_the_year_is_an_event(csv, day):
     assert requests["status"].tolist() == ["cancelled"]
 
 
+@pytest.mark.parametrize("day", ["2079-06-06", "2000-01-01", "1900-01-01 01:00"])
+def test_a_cancellation_years_from_its_appointment_is_named(csv, day):
+    _, (warning,) = requests_of(
+        csv(f"{HEADER},cancelled", f"A,large,900,{MARCH},{day}", f"B,large,900,{MARCH},{MARCH}")
+    )
+    assert "row 2: counted as cancelled" in warning
+    assert day in warning
+
+
 def test_a_time_without_its_day_still_says_that_a_dose_was_made(csv):
     rows = [f"A,large,900,{MARCH},1899-12-30 08:15", f"B,large,900,{MARCH},"]
     assert requests_of(csv(f"{HEADER},made_on", *rows))[0]["status"].tolist() == ["made", "open"]

@@ -48,6 +48,7 @@ def read_requests(
     kinds = vocabulary.REQUEST_COLUMNS, vocabulary.OPTIONAL_REQUEST_COLUMNS
     table = _read_orders(source, "requests", *kinds, medications, settings)
     _read_what_was_made(table, medications)
+    _warn_of_remote_cancellations(table)
     for header, cells in columns.shown_columns(table, settings, must_exist=True).items():
         table.values[SHOWN + header] = cells
     columns.report_the_rest(table, vocabulary.OPTIONAL_REQUEST_COLUMNS, settings)
@@ -194,6 +195,20 @@ def _empty_placeholders(table: Table, column: str, among: pd.Series | None = Non
         cells = table.raw[column]
         is_placeholder = (cells if among is None else cells[among]).map(cache(is_no_date)).astype(bool)
         table.raw.loc[is_placeholder.index[is_placeholder], column] = ""
+
+
+def _warn_of_remote_cancellations(table: Table) -> None:
+    """A placeholder that we do not know would cancel every request."""
+    if "cancelled" not in table.raw:
+        return
+    seconds = table.raw["cancelled"].map(cache(date_readings)).map(lambda readings: np.fmax.reduce(readings[:2]))
+    apart = table.values["appointment"] - pd.to_datetime(seconds.astype(float), unit="s")
+    remote = np.flatnonzero(apart.dt.days.abs() > MAX_DAYS)
+    if len(remote):
+        warn(
+            f"{table.source}, {name_rows(table.raw.index[remote])}: counted as cancelled, by a date that is years from "
+            f"the appointment, such as {table.name_cell(int(remote[0]), 'cancelled')}."
+        )
 
 
 def _day_of_plan(settings: Settings) -> datetime:
