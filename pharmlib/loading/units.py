@@ -137,9 +137,8 @@ def convert_amounts(
 
     factors = np.array([factor(unit, wanted or "mg") if unit else 1.0 for unit, wanted in pairs])
     table.values[column] *= np.where(np.isnan(factors), 1.0, factors)
-    if "left_on" not in table.raw:  # A plan wrote that file, and may have left any small amount in a vial.
-        vial = names.map(medications.groupby("medication")["vial_size"].max())
-        question_decimal_mark(table, column, vial.mask(np.isnan(factors)))
+    vial = names.map(medications.groupby("medication")["vial_size"].max())
+    question_decimal_mark(table, column, vial.mask(np.isnan(factors)))
     return has_unit & np.isnan(factors)
 
 

@@ -179,6 +179,12 @@ def test_a_decimal_mark_against_the_sense_of_bands(csv):
     assert "only because of '900.5'" in warning
 
 
+def test_a_decimal_mark_against_the_sense_of_open_vials(csv):
+    path = csv("medication;remaining;expires", f"large;1.200;{MARCH}", f"small;1.5;{MARCH}")
+    _, (warning,) = with_warnings(read_open_vials, path, MEDICATIONS)
+    assert "only because of '1.5'" in warning
+
+
 def test_an_option_for_another_table_leaves_clear_numbers_alone(csv):
     path = csv("medication,shelf_life_days,vial_size,vial_price", "a,2,3.5,700.70")
     assert read_medications(path, ReadOptions(decimal="comma"))["vial_size"].tolist() == [3.5]
