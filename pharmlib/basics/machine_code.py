@@ -123,11 +123,11 @@ def _checksum(path: Path) -> str:
 def _delete_unused(folder: Path) -> None:
     """Delete the code that no run has loaded for a month. Loading touches its checksum.
 
-    The folder may be shared, so files count as ours only if all three that we write are there.
+    The folder may be shared, so only the three files that we write for a kernel are touched.
     """
-    for checksum in folder.glob(f"*-{'[0-9a-f]' * 32}.sha256"):
-        files = [checksum.with_suffix(suffix) for suffix in (".nbi", ".1.nbc", ".sha256")]
-        with suppress(FileNotFoundError):
-            if time.time() - max(file.stat().st_mtime for file in files) > _KEPT_SECONDS:
-                for file in files:
-                    file.unlink()
+    for code in folder.glob(f"*-{'[0-9a-f]' * 32}.1.nbc"):
+        name = code.name.removesuffix(".1.nbc")
+        files = [path for suffix in (".nbi", ".1.nbc", ".sha256") if (path := folder / f"{name}{suffix}").exists()]
+        if all(time.time() - file.stat().st_mtime > _KEPT_SECONDS for file in files):
+            for file in files:
+                file.unlink(missing_ok=True)

@@ -36,10 +36,10 @@ def todays_vials(
     data = {j: own for j, own in medication_data(state).items() if (j, *today) in model.J}
     with_sizes = [j for j in data if len(data[j].sizes) > 1 and by_rule.opened[j]]
     preferred = {j: vial_mix(state.instance.sizes[j], int(by_rule.opened[j])) for j in with_sizes}
-    unsettled = [j for j in with_sizes if (j, *today) in model.K or _mix(model, (j, *today), data[j]) != preferred[j]]
+    unsettled = any((j, *today) in model.K or _mix(model, (j, *today), data[j]) != preferred[j] for j in with_sizes)
     if solve_again is not None and unsettled:
-        model._sizes = pyo.Block(unsettled)
-        for j in unsettled:
+        model._sizes = pyo.Block(with_sizes)
+        for j in with_sizes:
             batch = (j, *today)
             if batch in model.K:
                 model._vial_loss[j] = _loss_by_rule(model, state, batch, data[j], by_rule.make, reuse[j])
