@@ -54,11 +54,14 @@ _USUAL_VIAL = 500  # in mg and in money, roughly: enough to tell 1.250 from 1,25
 class MedicationTable(NamedTuple):
     usable: pd.DataFrame  # for the model: the sizes in stock, or all sizes of a medication that has none in stock
     sizes: pd.DataFrame  # every row, with its product and whether it is available
+    without_risk: list[str]  # the medications for which the file gives no disposal_probability
 
     @classmethod
     def of(cls, usable: pd.DataFrame, rows: pd.DataFrame | None = None) -> "MedicationTable":
-        sizes = (usable if rows is None else rows).reindex(columns=_OF_A_SIZE)
-        return cls(usable, sizes.assign(available=sizes["available"] != 0))
+        rows = (usable if rows is None else rows).reindex(columns=[*_OF_A_SIZE, "disposal_probability"])
+        risks = rows.groupby("medication", sort=False)["disposal_probability"].first()
+        sizes = rows[_OF_A_SIZE].assign(available=rows["available"] != 0)
+        return cls(usable, sizes, risks.index[risks.isna()].tolist())
 
     @property
     def out_of_stock(self) -> list[str]:

@@ -157,8 +157,9 @@ class Pharmacy:
         return self.use_by(request.medication, start) < self.later(start, request.duration_hours)
 
     def with_times(self, requests: pd.DataFrame) -> pd.DataFrame:
-        """The requests with their `duration_hours`, the moment that each `ends`, and the moment `made_from` which
-        a dose keeps until then.
+        """The requests with their `duration_hours`, the moment that each `ends`, and `made_from`.
+
+        That is the earliest time at which the dose can be made.
         """
         names = requests["medication"]
         duration = requests["duration_hours"].fillna(names.map(self._column("duration_hours")).astype(float)).fillna(0)

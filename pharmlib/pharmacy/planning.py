@@ -29,7 +29,7 @@ from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn
 from pharmlib.pharmacy.export.orders import read_history, read_requests
 from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, files_among, warn_of_unused
 from pharmlib.pharmacy.sheet.plan import Comparison, Plan
-from pharmlib.pharmacy.stock.following import Stock, accounts_after, stock_today
+from pharmlib.pharmacy.stock.following import Stock, accounts_after, export_starts, stock_today
 from pharmlib.pharmacy.stock.vial_file import vial_table
 from pharmlib.pharmacy.wording import day_name, policy_name, some
 from pharmlib.policies.anticipatory import Anticipatory
@@ -143,7 +143,8 @@ def _read_morning(source: Source, settings: Settings) -> _Morning:
 
     requests = pharmacy.with_times(given[given["status"] != LEFT_OUT].reset_index(drop=True))
     stock = stock_today(pharmacy, requests, today)
-    requests = bags.with_what_was_recorded(requests, stock.recalled, stock.made)
+    requests = bags.with_bags(requests, stock.records)
+    notes = notes + stock.notes + bags.point_out_bags_without_a_row(stock.records, export_starts(requests, today))
     scheduled = pharmacy.schedule(triage.to_schedule(pharmacy, requests), np.datetime64(today))
     requests = requests.join(triage.triage(pharmacy, requests, scheduled, today))
     queue = scheduled[requests["queued"][scheduled.index]]
@@ -219,13 +220,15 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
     batches = tables.todays_batches(state, own.decision, queue, morning.windows)
     explainer = Explainer(own.gains, own.schedule, queue, own.course, morning.today)
     reasons = pd.Series(explainer.reasons(), queue.index, "str")
-    by_request = tables.request_table(pharmacy, morning.requests, reasons, batches, morning.today)
+    timing = tables.timing_table(pharmacy, queue, batches, morning.today)
+    by_request = tables.request_table(morning.requests, reasons, timing)
     by_batch = tables.batch_table(books, batches, state, own.decision, queue, morning.day)
     by_medication = tables.medication_table(pharmacy, by_batch, by_request, state.day["gap"])
-    making = by_request["action"] == "make"
-    vial_file = vial_table(accounts_after(morning.stock, own.after, morning.requests, making, morning.today))
+    new_vials = tables.vials_to_open(pharmacy, by_batch)
+    vial_file = vial_table(accounts_after(morning.stock, own.after, timing["start"], new_vials))
 
     _warn_of_the_day(morning, own.costs, by_batch)
+    _warn_of_unknown_risk(pharmacy, queue[own.decision.make & ~state.must])
     warn_of_mixed_rows(queue, batches)
     coming_days.warn_of_overflow(load, own.course)
     return Plan(
@@ -233,7 +236,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         policy=policy_name(chosen),
         requests=by_request,
         medications=by_medication,
-        vials=tables.vials_to_open(pharmacy, by_batch),
+        vials=new_vials,
         open_vials=vial_file[vial_file["remaining"] > 0].reset_index(drop=True),
         costs={name: own.costs[name] for name in _COSTS},
         current_practice={name: usual.costs[name] for name in _COSTS},
@@ -305,19 +308,30 @@ def _warn_of_the_day(morning: _Morning, costs: dict[str, float], batches: pd.Dat
     warn_of_mixed_products(batches, pharmacy.medications.sizes, open_vials)
 
 
+def _warn_of_unknown_risk(pharmacy: Pharmacy, early: pd.DataFrame) -> None:
+    """`early` has the requests that are made early by choice."""
+    names = early["medication"][early["disposal_probability"].isna()]
+    if unknown := [name for name in pharmacy.medications.without_risk if name in names.to_numpy()]:
+        warn(
+            f"Doses of {listed(unknown)} are made early as if nobody ever cancelled: the medication table gives no "
+            "disposal_probability. Where you do not know it, write 1%."
+        )
+
+
 def _notes(morning: _Morning, state: State, policies: list[str | Policy]) -> list[str]:
     notes = morning.notes + note_on_expensive(morning.pharmacy.instance, policies)
     if levers := [name for name in LEVERS if getattr(morning.pharmacy.settings, name) is not None]:
         notes.append(f"A plan changes no dose or appointment, so it does not apply {listed(levers)}. A replay does.")
+    requests = morning.requests
+    if ((requests["status"] == "cancelled") & (requests["action"] == "attention")).any():
+        notes.append("Once a cancelled bag is thrown away, give its request the status destroyed.")
     done = morning.done
-    if morning.stock.undated:
-        notes.append("The open vials are taken as counted this morning, before any dose was made.")
     if len(done) and state.instance.capacity is not None:
         undated = done["request"][done["made_on"].isna()]
         unsure = f" That includes {some(undated)} without a made_on." if len(undated) else ""
         notes.append(f"Today's capacity is lower by {count(len(done), 'dose')} already made.{unsure}")
     if policies[0] == "anticipatory":
         notes.append(f"The forecast assumes {morning.forecast.arrival_rate:.1f} requests per open day.")
-    if len(state.queue) and not state.eta.any():
-        notes.append("No disposal_probability is given, so making a dose early counts as free of risk.")
+    if len(state.queue) and not state.eta.any() and not morning.pharmacy.medications.without_risk:
+        notes.append("Every disposal_probability is 0, so making a dose early counts as free of risk.")
     return notes

@@ -74,6 +74,7 @@ STATUSES = {
         *("cancelled", "canceled", "stopped", "discontinued", "revoked", "entered in error"),
         *("geannuleerd", "vervallen", "gestopt", "gestaakt"),
     ],
+    "destroyed": ["destroyed", "vernietigd"],
     "no_show": [],
 }
 GIVEN = ["administered", "given", "toegediend"]  # the words for "made" that say that the bag is gone

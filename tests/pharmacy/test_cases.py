@@ -74,7 +74,8 @@ def test_date_and_time(case, command):
     assert 'appointment = ["appointment", "time"]' in plan("r.csv", "m.csv", date=MARCH).warnings[0]
     both = ["--column", "appointment=appointment", "--column", "appointment=time"]
     result = json.loads(command("plan", "r.csv", "--medications", "m.csv", "--date", MARCH, *both, "--json")[1])
-    assert (result["make"], result["warnings"]) == (["A", "B"], [])
+    assert result["make"] == ["A", "B"]
+    assert ["disposal_probability" in each for each in result["warnings"]] == [True]
 
 
 def test_bands_unit(case):

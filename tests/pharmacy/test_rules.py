@@ -312,7 +312,7 @@ def test_the_order_of_the_rows_changes_nothing(case, policy):
 
 def test_at_the_bench(case, tmp_path):
     case("single_batch_window")
-    result = plan("r.csv", "m.csv", date=MON)
+    result = plan("r.csv", "m.csv", date=MON, capacity=1)
     result.save(tmp_path / "plan.html", tmp_path / "plan.xlsx")
     page = (tmp_path / "plan.html").read_text("utf-8")
     assert "!! Do not make it before 11:00" in str(result) and "<strong>⚠ Do not make it before 11:00" in page

@@ -56,7 +56,8 @@ def test_a_dose_that_left_the_export_counts_as_made_only_if_the_settings_say_so(
     assert taken(result) == 0 and asks_for_a_count(result)
     tuesday["unlisted_is_made"] = True
     result = planned(f"R2,rituximab,680,{TUE},", **tuesday)
-    assert taken(result) == 85 and "R1" in result.warnings[0]
+    assert (taken(result), result.warnings) == (85, [])
+    assert "R1" in result.notes[0]
     # An export that still lists Monday's other doses has deleted this one.
     assert taken(planned(f"R2,rituximab,680,{TUE},", f"P1,pemetrexed,500,{MON},made", **tuesday)) == 0
 
@@ -140,7 +141,9 @@ def test_the_record_remembers_the_hour_of_making_and_a_bag_that_the_export_forge
     cancelled = planned(f"B1,bortezomib,1,{TUE},cancelled", columns="status", open_vials=evening)
     assert cancelled.to_dict()["attention"][0]["reason"] == "Cancelled after it was made: do not release it."
     assert "no longer listed: 1 request (B1)" in planned(open_vials=evening).warnings[0]
-    assert "open again: 1 request (B1)" in planned(f"B1,bortezomib,1,{TUE}", open_vials=evening).warnings[0]
+    assert (
+        "open again, but 1 mg was made" in planned(f"B1,bortezomib,1,{TUE}", open_vials=evening).requests["caution"][0]
+    )
 
 
 @pytest.mark.slow
@@ -153,7 +156,7 @@ def test_a_long_record_fits_a_workbook(planned, evening):
     assert taken(planned(*tuesday, columns="status", date=TUE, open_vials=evening)) == 0
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_each_stored_version_opens(fixtures, version):
     rows = [("0398", 1.125, "2026-02-27", "made"), ("0401", 1.25, "2026-02-27", "made"), ("new", 2, "2026-03-02", "")]
     asked = pd.DataFrame(rows, columns=["request", "dose", "appointment", "status"]).assign(medication="bortezomib")
@@ -167,7 +170,7 @@ def test_each_stored_version_opens(fixtures, version):
     ("row", "cause"),
     [
         (f"rituximab,501,{WED},,,", "largest vial"),
-        (f"rituximab,5,{WED},{MON},,3", "Upgrade pharmlib"),
+        (f"rituximab,5,{WED},{MON},,4", "Upgrade pharmlib"),
         (f"rituximab,5,{WED},{MON},[1,2", "column record: is not as pharmlib wrote it"),
         (f'rituximab,5,{WED},{MON},"{{""before"": [[""{WED}"", -1]]}}",2', "column record"),
     ],

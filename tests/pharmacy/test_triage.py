@@ -43,7 +43,8 @@ def test_the_hour_that_autumn_adds_counts(planned, in_hours):
 def test_a_dose_that_keeps_a_few_hours_says_when_to_make_it(planned, in_hours):
     result = planned(f"1,a,500,{MON} 11:00", f"2,a,500,{MON} 16:00", medications=in_hours(4))
     assert result.to_dict()["use_by"] == {"1": f"{MON} 12:00", "2": f"{MON} 16:00"}
-    assert "before 12:00" in result.requests["reason"][1] and "(2)" in result.warnings[0]
+    assert "before 12:00" in result.requests["caution"][1]
+    assert result.warnings == []
 
 
 def test_a_saved_instance_keeps_hours_units_and_currency(planned, fixtures):
@@ -96,7 +97,9 @@ def test_a_cancelled_dose_that_fits_exactly_and_keeps_is_pointed_out_once(planne
     )
     result = planned(*rows, columns="status,made_on")
     assert result.requests["reason"].str.contains("cancelled dose C").tolist() == [False, False, False, True, False]
-    assert "3" in result.to_dict()["make"] and "may reuse 1 dose" in result.warnings[0]
+    assert "3" in result.to_dict()["make"]
+    assert "a pharmacist may reuse it" in result.requests["reason"][3]
+    assert result.warnings == []
 
 
 @pytest.mark.parametrize(

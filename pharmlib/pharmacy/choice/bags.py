@@ -1,4 +1,4 @@
-"""A bag that has been made is a fact until its use-by. Here it is set against what is ordered now."""
+"""Each bag that may exist, set against what is ordered now. `stock.record` knows which bags those are."""
 
 import datetime
 from math import isnan
@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pharmlib.basics.text import count, listed
+from pharmlib.basics.text import listed
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.stock.vial_file import Dose
-from pharmlib.pharmacy.wording import amount, moment_name
+from pharmlib.pharmacy.stock.record import Record, has_time, last_day, ordered_amount
+from pharmlib.pharmacy.stock.vial_file import LISTED, MADE, Dose
+from pharmlib.pharmacy.wording import amount, day_name, moment_name, some
 from pharmlib.tables.warnings import warn
 
 _REMAKE = (
@@ -22,20 +23,29 @@ class Verdict(NamedTuple):
     reason: str
     use_by: datetime.datetime | None = None  # of a dose that is already made
     queued: bool = False  # whether the policy decides
+    caution: str = ""  # what to do for safety, if it needs no attention
 
 
-def with_what_was_recorded(requests: pd.DataFrame, recalled: dict[int, Dose], made: set[int]) -> pd.DataFrame:
-    """Add whether earlier plans `recorded` a dose, that it was `made`, when, and its amount as `planned_dose`."""
-    is_made = requests["made"] | requests.index.isin(made)
-    moments = pd.to_datetime(pd.Series({row: dose.made_on for row, dose in recalled.items()}, dtype=object))
-    amounts = pd.Series({row: dose.amount for row, dose in recalled.items()}, dtype=float)
-    made_on = requests["made_on"].fillna(moments.reindex(requests.index).where(is_made))
-    requests = requests.assign(recorded=requests.index.isin(list(recalled)), made=is_made, made_on=made_on)
-    return requests.assign(planned_dose=amounts.reindex(requests.index))
+def with_bags(requests: pd.DataFrame, records: dict[str, Record]) -> pd.DataFrame:
+    """Add each row's `bags`, and whether it `has_bag` in place of a dose to make.
+
+    A cancellation or a hold overwrites the status "made", so `made` and `made_on` are filled in from the record.
+    """
+    by_row = {row.Index: record.bags(row) for record in records.values() for row in record.rows}
+    bags = pd.Series([by_row.get(row, []) for row in requests.index], requests.index, dtype=object)
+    is_stopped = requests["status"].isin(["cancelled", "hold"])
+    was_made = bags.map(lambda own: any(bag.state == MADE for bag in own)).astype(bool)
+    made = requests["made"] | (is_stopped & was_made)
+    recorded = pd.to_datetime([max(filter(None, (bag.made_on for bag in own)), default=None) for own in bags])
+    made_on = requests["made_on"].fillna(pd.Series(recorded, requests.index).where(made))
+    has_bag = made | (is_stopped & bags.map(bool).astype(bool))
+    return requests.assign(bags=bags, has_bag=has_bag, made=made, made_on=made_on)
 
 
 def verdict_on_bag(pharmacy: Pharmacy, request: Any, today: datetime.date) -> Verdict:
-    """Any disagreement needs attention until the bag is given, or until its appointment and use-by have both passed."""
+    """A disagreement needs attention until the bag is gone, or until its appointment and use-by have both passed."""
+    if request.destroyed:
+        return Verdict("skip", "Cancelled, and its bag is destroyed.")
     use_by = _use_by(pharmacy, request)
     is_stopped = request.status in ("cancelled", "hold")
     is_to_come = request.appointment >= pd.Timestamp(today)
@@ -43,23 +53,23 @@ def verdict_on_bag(pharmacy: Pharmacy, request: Any, today: datetime.date) -> Ve
     changed_dose = _changed_dose(request)
     expires_first = _expires_first(pharmacy, request, use_by, today)
     problems = [status, changed_dose, expires_first]
-    last_use_by = use_by
-    if use_by is None and request.medication in pharmacy.shelf_days and pd.notna(request.needed):
-        last_use_by = pharmacy.use_by(request.medication, request.needed.to_pydatetime())  # if made at the last moment
-    may_keep = last_use_by is None or last_use_by.date() >= today
+    may_keep = not request.bags or any(last_day(pharmacy, request.medication, bag) >= today for bag in request.bags)
     is_given = request.given and request.appointment <= pd.Timestamp(today)
 
     if any(problems) and (is_to_come or may_keep) and not is_given:
         if is_stopped:
             return Verdict("attention", f"{status} {changed_dose}".strip(), use_by)
-        is_certain = expires_first or (changed_dose and not isnan(request.made_dose))
+        is_certain = expires_first.startswith("Already") or (changed_dose and not isnan(request.made_dose))
         release = "Do not release it." if is_certain else "Do not release it until you have checked it."
         return Verdict("attention", " ".join(filter(None, [*problems, release, _REMAKE])), use_by)
     if is_stopped:
         return Verdict("skip", f"{status.partition(':')[0]}. Its use-by has passed.", use_by)
-    unknown = [what for what, is_known in {"amount": request.made_dose > 0, "use-by": use_by}.items() if not is_known]
-    check = f" Check the {' and the '.join(unknown)} on its label." if unknown and is_to_come and not is_given else ""
-    return Verdict("skip", f"Already made.{check}", use_by)
+    was_listed = any(bag.made_on and bag.start for bag in request.bags)
+    unknown = ["amount"] * (isnan(request.made_dose) and not was_listed) + ["use-by"] * (use_by is None)
+    check = f"Check the {' and the '.join(unknown)} on its label." if unknown and is_to_come and not is_given else ""
+    if request.appointment == pd.Timestamp(today):
+        return Verdict("skip", "Already made.", use_by, caution=check)
+    return Verdict("skip", f"Already made. {check}".strip(), use_by)
 
 
 def _status(request: Any) -> str:
@@ -75,40 +85,96 @@ def _status(request: Any) -> str:
 
 
 def _use_by(pharmacy: Pharmacy, request: Any) -> datetime.datetime | None:
-    if pd.isna(request.made_on) or request.medication not in pharmacy.shelf_days:
-        return None
-    made = request.made_on.to_pydatetime()
-    has_time = made.time() != datetime.time()
-    return pharmacy.use_by(request.medication, made if has_time else pharmacy.opening(made.date()))
+    """The earliest that its bag can have."""
+    moments = [_earliest(pharmacy, bag) for bag in request.bags if bag.made_on]
+    return pharmacy.use_by(request.medication, min(moments)) if moments else None
+
+
+def _earliest(pharmacy: Pharmacy, bag: Any) -> datetime.datetime:
+    moment = bag.made_on if has_time(bag.made_on) else bag.start or pharmacy.opening(bag.made_on.date())
+    return pd.Timestamp(moment).to_pydatetime()
 
 
 def _changed_dose(request: Any) -> str:
-    is_known = not isnan(request.made_dose)
-    in_bag = request.made_dose if is_known else request.planned_dose
-    is_compared = not (isnan(in_bag) or isnan(request.dose) or request.no_amount)
-    if not is_compared or in_bag == request.dose:
+    ordered = ordered_amount(request)
+    others = dict.fromkeys(bag.amount for bag in request.bags if bag.amount and bag.amount != ordered)
+    if ordered is None or not others:
         return ""
-    how = "Made" if is_known else "Planned"
-    return f"{how} as {amount(in_bag, request.unit)}, but now ordered as {amount(request.dose, request.unit)}."
+    how = "Planned" if isnan(request.made_dose) else "Made"
+    in_bag = " and as ".join(amount(each, request.unit) for each in others)
+    return f"{how} as {in_bag}, but now ordered as {amount(ordered, request.unit)}."
 
 
 def _expires_first(pharmacy: Pharmacy, request: Any, use_by: datetime.datetime | None, today: datetime.date) -> str:
-    if pd.isna(request.appointment) or request.appointment.date() < today or not request.made:
+    if pd.isna(request.appointment) or request.appointment.date() < today or not (request.made and request.bags):
         return ""
-    if request.medication not in pharmacy.shelf_days:
-        return ""
-    for_today = request.appointment.date() == today and (use_by is None or request.made_on.date() == today)
-    hours_known = use_by is not None and request.made_on.time() != datetime.time() and request.timed
+    before = "before it has been given to its end" if request.duration_hours else "before its appointment"
+    if use_by is None and any(bag.start and bag.start < request.made_from for bag in request.bags):
+        return f"Its appointment has moved since it was made, so it may expire {before}."
+    for_today = request.appointment.date() == today
+    for_today &= all(bag.made_on is None or bag.made_on.date() == today for bag in request.bags)
+    hours_known = request.timed and any(bag.made_on and (bag.start or has_time(bag.made_on)) for bag in request.bags)
     # Made today for today, at an unknown hour: it may have been made just in time.
     if for_today and not hours_known and not pharmacy.runs_too_long(request):
         return ""
-    before = "before it has been given to its end" if request.duration_hours else "before its appointment"
     if use_by is not None and use_by < request.ends:
+        if request.medication in pharmacy.hours and not has_time(request.made_on):
+            return f"If it was made as early as it could be, it expires {before}, on {moment_name(use_by)}."
         return f"Already made, but it expires {before}: its use-by is {moment_name(use_by)}."
     if use_by is None and pharmacy.use_by(request.medication, pharmacy.opening(today)) < request.ends:
         keeps = pharmacy.shelf_life(request.medication)
         return f"Already made, but it keeps {keeps}: it expires {before}, even if made this morning."
     return ""
+
+
+def earlier_bags(pharmacy: Pharmacy, request: Any, today: datetime.date) -> tuple[str, str]:
+    """For a request that is still to be made: a caution or else a remark, if it may have a bag all the same."""
+    if not request.bags:
+        return "", ""
+    fits = not _changed_dose(request) and (_use_by(pharmacy, request) or request.ends) >= request.ends
+    is_rerun = all(bag.state == LISTED and bag.made_on and bag.made_on.date() == today for bag in request.bags)
+    if is_rerun and not _changed_dose(request) and (fits or all(bag.needed == request.needed for bag in request.bags)):
+        return "", "An earlier sheet of today listed it too. If it is made already, book it and plan again."
+    history = " ".join(dict.fromkeys(_origin(bag, request.unit) for bag in request.bags))
+    if fits and all(bag.state == LISTED for bag in request.bags):
+        return f"{history} Look for that bag first. If it is there, book it and plan again.", ""
+    return f"{history} Look for that bag, and do not release it.", ""
+
+
+def _origin(bag: Dose, unit: str) -> str:
+    what = amount(bag.amount, unit) if bag.amount else "it"
+    if bag.state == MADE:
+        return f"It is open again, but {what} was made{f' on {day_name(bag.made_on)}' if bag.made_on else ''}."
+    return f"{f'The sheet of {day_name(bag.made_on)}' if bag.made_on else 'An earlier sheet'} listed {what}."
+
+
+def _label(bag: Dose, unit: str) -> str:
+    holds = f", {amount(bag.amount, unit)}," if bag.amount else ""
+    return f"{bag.order}{holds} for {moment_name(bag.needed)}"
+
+
+def point_out_bags_without_a_row(records: dict[str, Record], export_starts: datetime.date) -> list[str]:
+    """Warn of the bags whose request has left the export. Returns a note on those that may simply have been given."""
+    given = []
+    for name, record in records.items():
+        is_trusted = record.pharmacy.settings.unlisted_is_made
+        missing = []
+        for bag in filter(record.may_keep, record.without_a_row()):
+            day = bag.needed.date()
+            if day > record.today or (day >= export_starts and not is_trusted):
+                missing.append(bag)
+            elif not is_trusted and day >= (record.account.left_on or record.today):
+                given.append(bag.order)
+        if missing:
+            unit = record.pharmacy.units.get(name, "")
+            which = "; ".join(dict.fromkeys(_label(bag, unit) for bag in missing))
+            ids = some(dict.fromkeys(bag.order for bag in missing))
+            warn(
+                f"Made or planned of {name}, but no longer listed: {ids}. "
+                f"Find the bag, and do not release it unchecked: {which}. To close this, list it as given or destroyed."
+            )
+    ids = listed(dict.fromkeys(given), most=len(given))
+    return [f"No longer listed, and taken as given: {ids}. If one was not, find its bag."] if given else []
 
 
 def made_today(requests: pd.DataFrame, today: datetime.date) -> pd.Series:
@@ -120,7 +186,7 @@ def made_today(requests: pd.DataFrame, today: datetime.date) -> pd.Series:
 
 def point_out_spare_doses(requests: pd.DataFrame) -> dict[int, str]:
     """By row of an open request: a cancelled dose that is exactly it, and still keeps. The pharmacist decides."""
-    is_spare = (requests["status"] == "cancelled") & requests["use_by"].notna()
+    is_spare = (requests["status"] == "cancelled") & requests["made"] & requests["use_by"].notna()
     if not is_spare.any():
         return {}
     spare = requests[is_spare].sort_values("request")
@@ -133,8 +199,6 @@ def point_out_spare_doses(requests: pd.DataFrame) -> dict[int, str]:
             continue  # Nothing says what is in it.
         fits = (waiting["medication"] == dose.medication) & (waiting["dose"] == size) & (waiting["ends"] <= use_by)
         for row in waiting.index[fits].difference(list(remarks), sort=False)[:1]:
-            remarks[row] = f"The cancelled dose {dose.request} is the same, and keeps until {moment_name(use_by)}."
-    if remarks:
-        pairs = listed(f"{requests['request'][row]}: {remark[:-1]}" for row, remark in remarks.items())
-        warn(f"A pharmacist may reuse {count(len(remarks), 'dose')}; this plan does not. For {pairs}.")
+            same = f"The cancelled dose {dose.request} is the same, and keeps until {moment_name(use_by)}"
+            remarks[row] = f"{same}: a pharmacist may reuse it."
     return remarks

@@ -38,19 +38,24 @@ def todays_batches(state: State, decision: Decision, queue: pd.DataFrame, window
     return sorted(batches, key=urgency)
 
 
-def request_table(
-    pharmacy: Pharmacy, requests: pd.DataFrame, reasons: pd.Series, batches: list[Batch], today: datetime.date
-) -> pd.DataFrame:
-    """`requests` come with their verdicts. `reasons` are the policy's, for its queue and in its order."""
-    batch = pd.Series(
-        {reasons.index[at]: number for number, each in enumerate(batches) for at in each.doses}, dtype="Int64"
-    )
-    timing = triage.time_the_making(pharmacy, requests.loc[batch.index], today)
-    table = requests.assign(batch=batch.reindex(requests.index))
-    table.loc[batch.index, "action"] = "make"
-    table.loc[batch.index, "use_by"] = timing["use_by"]
-    table["caution"] = timing["caution"].astype("str").reindex(table.index, fill_value="")
-    table["unconfirmed"] = (table["made"] | table["recorded"]) & (table["made_dose"] != table["dose"])
+def timing_table(pharmacy: Pharmacy, queue: pd.DataFrame, batches: list[Batch], today: datetime.date) -> pd.DataFrame:
+    """`triage.time_the_making` for the doses to make, with each one's `batch`. `queue` is in the state's order."""
+    windows = windows_on(queue[["start", "end"]].to_numpy(), queue["tau"].to_numpy())
+    making = queue.iloc[[i for batch in batches for i in batch.doses]]
+    numbers = np.repeat(np.arange(len(batches)), [len(batch.doses) for batch in batches])
+    minutes = np.array([_common_window(windows[batch.doses])[0] for batch in batches])[numbers]
+    starts = pd.Timestamp(pharmacy.opening(today)) + pd.to_timedelta(minutes, unit="min")
+    return triage.time_the_making(pharmacy, making.assign(batch_start=starts), today).assign(batch=numbers)
+
+
+def request_table(requests: pd.DataFrame, reasons: pd.Series, timing: pd.DataFrame) -> pd.DataFrame:
+    """`requests` come with their verdicts, and `reasons` are the policy's."""
+    table = requests.assign(batch=timing["batch"].astype("Int64").reindex(requests.index))
+    table.loc[timing.index, "action"] = "make"
+    table.loc[timing.index, "use_by"] = timing["use_by"]
+    cautions = timing["caution"].astype("str").reindex(table.index, fill_value="")
+    table["caution"] = (cautions + " " + table["caution"]).str.strip()
+    table["unconfirmed"] = table["has_bag"] & (table["made_dose"] != table["dose"])
     table["time"] = table["needed"].dt.strftime("%H:%M").where(table["timed"], "").astype("str")
 
     spare = pd.Series(bags.point_out_spare_doses(requests), dtype="str")
@@ -105,11 +110,18 @@ def batch_table(
     return pd.DataFrame(map(row, batches), columns=columns).astype(kinds)
 
 
-def _when(pharmacy: Pharmacy, windows: np.ndarray) -> str:
-    """What these doses' windows have in common, or "" if that is the whole day."""
+def _common_window(windows: np.ndarray) -> tuple[float, float]:
+    """What these doses' windows have in common, in whole minutes. The start is NaN if they have nothing."""
     start = np.ceil(windows[:, 0].max(initial=0))
     end = np.floor(np.nanmin(windows[:, 1], initial=np.inf))
-    if start > 0 and (np.isnan(windows[:, 1]).any() or (start >= end and len(windows) > 1)):
+    has_none = start > 0 and (np.isnan(windows[:, 1]).any() or (start >= end and len(windows) > 1))
+    return np.nan if has_none else start, end
+
+
+def _when(pharmacy: Pharmacy, windows: np.ndarray) -> str:
+    """The common window in words, or "" if that is the whole day."""
+    start, end = _common_window(windows)
+    if np.isnan(start):
         return "each dose at its own time" if len(windows) > 1 else "just before it is given"
     opening = pharmacy.opening(datetime.date.min)
     first, last = (f"{opening + datetime.timedelta(minutes=min(each, 10**6)):%H:%M}" for each in (start, end))

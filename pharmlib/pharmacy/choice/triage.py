@@ -7,14 +7,13 @@ import pandas as pd
 
 from pharmlib.loading.units import is_per_patient
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.choice.bags import Verdict, verdict_on_bag
-from pharmlib.pharmacy.wording import amount, day_name, hours_name, moment_name, some
-from pharmlib.tables.warnings import warn
+from pharmlib.pharmacy.choice.bags import Verdict, earlier_bags, verdict_on_bag
+from pharmlib.pharmacy.wording import amount, day_name, hours_name
 
 
 def to_schedule(pharmacy: Pharmacy, requests: pd.DataFrame) -> pd.DataFrame:
     """The requests that are still to be made and can be read. Their order does not depend on that of the rows."""
-    unmade = (requests["status"] != "cancelled") & ~requests["made"] & ~requests["recorded"] & (requests["doubt"] == "")
+    unmade = (requests["status"] != "cancelled") & ~requests["has_bag"] & (requests["doubt"] == "")
     complete = requests["needed"].notna() & requests["medication"].isin(pharmacy.instance.names)
     return requests[unmade & complete].sort_values(["needed", "request"])
 
@@ -23,25 +22,33 @@ def triage(pharmacy: Pharmacy, requests: pd.DataFrame, scheduled: pd.DataFrame, 
     """A `Verdict` per request."""
     out_of_stock = pharmacy.medications.out_of_stock
     verdicts = {row.Index: _unmade(pharmacy, row, out_of_stock) for row in scheduled.itertuples()}
+    for row in scheduled[scheduled["bags"].map(bool).astype(bool)].itertuples():
+        verdict = verdicts[row.Index]
+        caution, remark = earlier_bags(pharmacy, row, today)
+        reason, caution = f"{remark} {verdict.reason}".strip(), f"{verdict.caution} {caution}".strip()
+        verdicts[row.Index] = verdict._replace(reason=reason, caution=caution)
     for row in requests.drop(index=scheduled.index).itertuples():
-        if row.made or row.recorded:
+        if row.has_bag:
             verdict = verdict_on_bag(pharmacy, row, today)
         else:
             verdict = Verdict("skip", "Already cancelled.") if row.status == "cancelled" else _held(row, today)
         if row.doubt:
             bag = verdict.reason if verdict.action == "attention" else "Do not release it until you have checked it."
             what = f"It is made. {bag}" if row.made else "It is not planned until that is corrected."
+            if row.bags and not row.made:
+                what += " A sheet listed it before, so look for its bag."
             verdict = Verdict("attention", f"{row.doubt} {what}", verdict.use_by)
         verdicts[row.Index] = verdict
     table = pd.DataFrame([verdicts[row] for row in requests.index], requests.index, list(Verdict._fields))
-    return table.astype({"action": "str", "reason": "str", "use_by": "datetime64[s]", "queued": bool})
+    return table.astype({"action": "str", "reason": "str", "caution": "str", "use_by": "datetime64[s]", "queued": bool})
 
 
 def _unmade(pharmacy: Pharmacy, request: Any, out_of_stock: list[str]) -> Verdict:
     held = request.status == "hold"
     if request.no_amount:
         what = "depends on the patient" if is_per_patient(request.unit) else "does not convert to the vial's unit"
-        return Verdict("attention", f"Not planned: {amount(request.dose, request.unit)} {what}. Give the dose itself.")
+        advice = f"Enter the dose in {pharmacy.units.get(request.medication, 'the unit of its vial')}, and plan again."
+        return Verdict("attention", f"Not planned: {amount(request.dose, request.unit)} {what}. {advice}")
     if request.tau < 0:
         overdue = f"Overdue: the appointment was on {day_name(request.appointment)}."
         return Verdict("attention", f"{overdue} It is on hold." if held else overdue)
@@ -55,7 +62,7 @@ def _unmade(pharmacy: Pharmacy, request: Any, out_of_stock: list[str]) -> Verdic
 
     verdict = _deadline(pharmacy, request)
     if held:
-        return Verdict(verdict.action, f"On hold. {verdict.reason}".strip())
+        return Verdict(verdict.action, f"On hold. {verdict.reason}".strip(), caution=verdict.caution)
     return verdict
 
 
@@ -86,31 +93,34 @@ def _deadline(pharmacy: Pharmacy, request: Any) -> Verdict:
     else:
         obstacle = f"a shelf life of {pharmacy.shelf_life(request.medication)} does not reach from the open day before"
     if request.before_opening and request.tau:
-        warn(f"{request.request} is needed on {moment_name(request.needed)}, before opening, and {obstacle}.")
-        return Verdict("wait", f"{why}, and {obstacle}: open earlier, or move it.")
+        return Verdict("wait", "", caution=f"{why}, and {obstacle}: open earlier, or move it.")
     if request.closed:
         return Verdict("attention", f"{why}, and {obstacle}.")
     return Verdict("wait", f"{why}, but {obstacle}: it is made on the day.", queued=True)
 
 
 def time_the_making(pharmacy: Pharmacy, making: pd.DataFrame, today: datetime.date) -> pd.DataFrame:
-    """For the doses to make: each one's `use_by`, and a `caution` if it would not keep from opening time."""
+    """For the doses to make: each one's `start` and `use_by`, and a `caution` if it would not keep from opening time.
+
+    `making` has each one's `batch_start`, if its batch has a common window. The caution then names that time.
+    """
     opening = pharmacy.opening(today)
     usual = {name: pharmacy.use_by(name, opening) for name in making["medication"].unique()}
     timing = pd.DataFrame({"use_by": making["medication"].map(usual).astype("datetime64[s]"), "caution": ""})
-    short = making[timing["use_by"] < making["ends"].dt.floor("min")].sort_values(["needed", "request"])
-    for row in short.itertuples():
+    timing["start"] = pd.Timestamp(opening)
+    for row in making[timing["use_by"] < making["ends"].dt.floor("min")].itertuples():
         keeps = f"it keeps only {pharmacy.shelf_life(row.medication)}"
         if row.medication not in pharmacy.hours:
             caution = "Its appointment has no time: it must start early enough to end by its use-by."
         elif row.timed or row.appointment.date() > today:
-            caution = f"Do not make it before {row.made_from.ceil('min'):%H:%M}: {keeps}."
-            timing.loc[row.Index, "use_by"] = row.ends.floor("s")
+            start = row.made_from.ceil("min")
+            caution = f"Do not make it before {start:%H:%M}: {keeps}."
+            if row.batch_start > start:
+                caution = f"Do not make it before {row.batch_start:%H:%M}, with its batch: {keeps}."
+            timing.loc[row.Index, ["start", "use_by"]] = [start, row.ends.floor("s")]
         else:
             caution = f"Make it just before it is given: {keeps}, and its appointment has no time."
         if row.medication in pharmacy.hours and pharmacy.cap_days[row.medication]:
             caution += " Keep an open vial capped until then."
         timing.loc[row.Index, "caution"] = caution
-    if len(short):
-        warn(f"Made at opening time, {some(short['request'])} may expire before use. Heed the line under each.")
     return timing

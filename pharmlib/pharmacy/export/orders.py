@@ -39,8 +39,9 @@ def read_requests(
     """Read requests, with every optional column present and each medication and dose as in `medications`.
 
     Added columns: `order` is the id as given, which `request` makes unique. `needed` is the appointment's time if it
-    is `timed`, and else the end of its day. `no_amount` marks a dose whose `unit` does not convert. `made` and
-    `maybe_made` are what the file says of that, whatever the status. `left_out` says why a row is.
+    is `timed`, and else the end of its day. `no_amount` marks a dose whose `unit` does not convert. `made` is
+    what the file says of that, whatever the status.
+    A `destroyed` request is cancelled too. `left_out` says why a row is.
     `doubt` names the cells that cannot be read, in a row that costs only itself.
     `attrs` holds the `time_zone` that the times are in, and `notes` on what is left out.
     """
@@ -153,7 +154,7 @@ def _read_orders(
     left_out = why_left_out(table, names, settings)
     stated = statuses.stated_status(table, meaning)
     marked = statuses.marked_cancelled(table, meaning)
-    cancelled = stated.isin(["cancelled", "no_show"]) | (marked == 1)
+    cancelled = stated.isin(["cancelled", "destroyed", "no_show"]) | (marked == 1)
     held = (stated == "hold") | statuses.marked_held(table)
     _empty_placeholders(table, "appointment", among=cancelled | held)
     was_made = (stated == "made") | _filled(table, "made_on") | _filled(table, "made_dose")
@@ -170,6 +171,7 @@ def _read_orders(
     table.refuse(marked.isna(), "cancelled", "is neither a date nor yes or no.")
     requests["left_out"] = left_out
     requests["made"] = stated == "made"
+    requests["destroyed"] = stated == "destroyed"
     requests["no_show"] = stated == "no_show"
     cases = [left_out != "", cancelled, held]
     requests["status"] = np.select(cases, [LEFT_OUT, "cancelled", "hold"], stated.fillna("open"))
@@ -295,8 +297,7 @@ def _read_options_of_request(table: Table) -> None:
 
 def _read_what_was_made(table: Table, medications: pd.DataFrame) -> None:
     requests = table.values
-    records_making = "made_on" in requests
-    if not records_making:
+    if "made_on" not in requests:
         requests["made_on"] = pd.Series(pd.NaT, requests.index, dtype="datetime64[s]")
     if "made_dose" in requests:
         own = units_of(table, "made_dose")
@@ -308,9 +309,6 @@ def _read_what_was_made(table: Table, medications: pd.DataFrame) -> None:
     else:
         requests["made_dose"] = np.nan
 
-    # A cancellation or a hold overwrites the status "made". So an empty made_on proves that a dose was not made only
-    # in an export that fills it in for every made dose.
-    records_making &= not (requests["made"] & requests["made_on"].isna() & (requests["status"] != LEFT_OUT)).any()
     unreadable = [at for at, column in table.problems if column in ("made_on", "made_dose")]
     requests["made"] |= (
         requests["made_on"].notna() | requests["made_dose"].notna() | requests.index.isin(requests.index[unreadable])
@@ -318,5 +316,4 @@ def _read_what_was_made(table: Table, medications: pd.DataFrame) -> None:
     requests["given"] = statuses.says(table, vocabulary.GIVEN)
     is_open = (requests["status"] == "open") & ~statuses.says(table, vocabulary.SILENT_ON_MAKING)
     requests["reopened"] = requests["made"] & is_open
-    requests["maybe_made"] = requests["status"].isin(["cancelled", "hold"]) & ~requests["made"] & (not records_making)
     requests["status"] = requests["status"].mask(requests["made"] & (requests["status"] == "open"), "made")

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 DISCLAIMER = "This is planning support. A pharmacist checks every dose, vial and shelf life before preparation."
 SECTIONS = {"attention": "Needs attention", "make": "Make today", "wait": "Wait", "skip": "Already made or cancelled"}
+# A request that waits or is made, but has a caution, stands apart on the first pages.
+HEADINGS = {"attention": SECTIONS["attention"], "check": "Check today", **SECTIONS}
 _CENT = 0.005
 _COST_NAMES = {
     "vial_cost": "New vials",
@@ -136,10 +138,19 @@ def after_today(plan: Plan) -> dict[str, list[list[str]]]:
         holds = amount(vial.remaining, plan.units.get(vial.medication, ""))
         vials.append([printable(vial.medication), printable(holds), day_name(vial.expires)])
     load = plan.coming_days.dropna(axis=1)
+    if len(load) and (left_out := _not_counted(plan).reindex(load["date"], fill_value=0)).any():
+        load = load.assign(**{"not counted: held or in doubt": left_out.to_numpy()})
     days = [["day", *load.columns[1:]]]
     days += [[day_name(date), *map(str, numbers)] for date, *numbers in load.itertuples(index=False)]
     tables = {"Open vials after today": vials, "Coming days": days}
     return {title: rows for title, rows in tables.items() if rows[1:]}
+
+
+def _not_counted(plan: Plan) -> pd.Series:
+    """By appointment day, how many requests the policy left out although they may have to be made."""
+    requests = plan.requests
+    is_held = (requests["action"] == "wait") & ~requests["reason"].str.contains(NOT_TODAY, regex=False)
+    return requests["appointment"][is_held | (requests["action"] == "attention")].value_counts()
 
 
 def in_order(plan: Plan) -> pd.DataFrame:
@@ -158,14 +169,15 @@ def shown_columns(plan: Plan) -> list[str]:
 
 
 def sections(plan: Plan) -> dict[str, Section]:
-    """By action. "make" is always there, and has a group for each batch."""
+    """By their keys in HEADINGS. "make" is always there, and has a group for each batch."""
     ordered = in_order(plan)
+    keys = ordered["action"].mask(ordered["action"].isin(["wait", "skip"]) & (ordered["caution"] != ""), "check")
     result = {}
-    for action in SECTIONS:
-        requests = ordered[ordered["action"] == action]
+    for action in HEADINGS:
+        requests = ordered[keys == action]
         cells = _cells(requests, shown_columns(plan))
         lines = [
-            Line(list(map(printable, row)), printable(reason.removeprefix(caution).strip()), caution)
+            Line(list(map(printable, row)), printable(reason.removeprefix(caution).strip()), printable(caution))
             for *row, reason, caution in zip(*cells.values(), requests["reason"], requests["caution"], strict=True)
         ]
         if action == "make":

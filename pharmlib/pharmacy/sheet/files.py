@@ -67,7 +67,7 @@ def plan_html(plan: Plan) -> str:
         tally=content.tally(plan),
         footer=content.page_footer(plan),
         warnings=list(map(printable, plan.warnings)),
-        labels=content.SECTIONS,
+        labels=content.HEADINGS,
         sections=content.sections(plan),
         tables=content.after_today(plan),
         in_brief=partial(content.in_brief, year=plan.date.year),

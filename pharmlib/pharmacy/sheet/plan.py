@@ -84,7 +84,8 @@ class Plan:
         """The JSON of `pharmlib plan`."""
         requests = self.requests
         action = requests["action"]
-        explained = requests[action.isin(["make", "wait"]) & (requests["reason"] != "")]
+        has_reason = action.isin(["make", "wait"]) & (requests["reason"] != "")
+        explained = requests[has_reason | ((action == "skip") & (requests["caution"] != ""))]
         making = requests[action == "make"]
         left = self.open_vials[["medication", "remaining", "expires"]].astype({"expires": str})
         return {

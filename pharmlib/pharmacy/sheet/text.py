@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def plan_text(plan: Plan) -> str:
     lines = [content.title(plan), content.tally(plan), *warning_lines(plan.warnings)]
     for action, section in content.sections(plan).items():
-        lines += ["", content.SECTIONS[action].upper(), *_section_lines(section)]
+        lines += ["", content.HEADINGS[action].upper(), *_section_lines(section)]
         if action == "make":
             for title, rows in content.after_today(plan).items():
                 lines += ["", title.upper(), *(f"    {line}" for line in aligned(rows, right=range(1, len(rows[0]))))]

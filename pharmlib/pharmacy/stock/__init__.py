@@ -1,1 +1,1 @@
-"""The open vials that a plan may rely on, and the file that carries them to the next plan. Start at `following`."""
+"""The open vials and the bags, and the file that carries them to the next plan. Start at `following` and `record`."""

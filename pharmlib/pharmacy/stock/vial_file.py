@@ -19,8 +19,10 @@ from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
 from pharmlib.tables.table import Table
 
-OPEN_VIALS_VERSION = 2
-_DOSES_PER_CELL = 100  # A spreadsheet's cell holds 32,767 characters.
+OPEN_VIALS_VERSION = 3
+# What is known of a dose: a sheet listed it, an export showed it as made, or its bag was given or destroyed.
+LISTED, MADE, GONE = STATES = "listed", "made", "gone"
+_DOSES_PER_CELL = 50  # A spreadsheet's cell holds 32,767 characters.
 
 
 class Vial(NamedTuple):
@@ -29,10 +31,16 @@ class Vial(NamedTuple):
 
 
 class Dose(NamedTuple):
+    """A bag that exists or may exist."""
+
     order: str
-    needed: datetime.datetime
-    amount: float | None  # None where no file gives it
-    made_on: datetime.datetime | None  # midnight where no file gives the time
+    needed: datetime.datetime  # the appointment, as the export last gave it
+    amount: float | None  # in the bag. None where no file gives it
+    made_on: datetime.datetime | None  # midnight where no file gives the time. For a listed dose, the sheet's day
+    start: datetime.datetime | None = None  # of the window in which it was to be made, which ends with that day
+    state: str = LISTED
+    ordered: float | None = None  # the amount, as the export last gave it
+    unbooked: bool = False  # whether it may have been made, and not booked, from vials that we have lost track of
 
 
 @dataclass
@@ -42,8 +50,10 @@ class Account:
     vials: list[Vial] = field(default_factory=list)
     left_on: datetime.date | None = None  # the day of the plan that wrote the file, and expects to leave `vials`
     before: list[Vial] = field(default_factory=list)  # the vials that this plan started from
-    planned: list[Dose] = field(default_factory=list)  # the doses that this plan proposed
-    made: list[Dose] = field(default_factory=list)  # the doses that had been made before this plan
+    opened: list[tuple[float, int]] = field(default_factory=list)  # the (size, count) of the new vials that it listed
+    planned: list[Dose] = field(default_factory=list)  # the doses that this plan listed
+    made: list[Dose] = field(default_factory=list)  # all earlier doses
+    doubt: datetime.date | None = None  # through this day, the shelf may hold a vial that the file does not have
     counted: list[str] | None = None  # Version 1 has only the ids of the planned and the made doses.
     by_hand: bool = True  # whether a person counted or corrected `vials`
 
@@ -65,25 +75,28 @@ def read_accounts(source: Source, medications: pd.DataFrame, settings: Settings)
     table = _read_rows(source, medications, settings)
     accounts: dict[str, Account] = {}
     expected: dict[str, list[Vial]] = {}
+    confirmed = set()  # Emptying left_on says that a count found what the plan wrote.
     for row in table.checked().dropna(subset="medication").itertuples():
         account = accounts.setdefault(row.medication, Account())
         if row.remaining > 0:
             account.vials.append(Vial(row.expires.date(), row.remaining))
         if pd.notna(row.left_on):
             account.left_on = min(row.left_on.date(), account.left_on or datetime.date.max)
-            try:
-                _read_record(row, account, expected)
-            except (ValueError, TypeError, AttributeError, RecursionError):
-                column = "record" if row.format_version >= 2 else "counted"
-                raise InputError(
-                    f"{table.source}, row {row.Index}, column {column}: is not as pharmlib wrote it. "
-                    "Count the open vials, and give only their medication, remaining and expires."
-                ) from None
+        elif isinstance(row.record, str):
+            confirmed.add(row.medication)
+        try:
+            _read_record(row, account, expected)
+        except (ValueError, TypeError, AttributeError, RecursionError):
+            column = "record" if row.format_version >= 2 else "counted"
+            raise InputError(
+                f"{table.source}, row {row.Index}, column {column}: is not as pharmlib wrote it. "
+                "Count the open vials, and give only their medication, remaining and expires."
+            ) from None
     _refuse_overfull(table, medications, expected)
     for name, account in accounts.items():
         account.vials.sort()
         is_corrected = account.counted is None and account.vials != sorted(expected.get(name, []))
-        account.by_hand = account.left_on is None or is_corrected  # Corrected amounts are a count.
+        account.by_hand = account.left_on is None or is_corrected or name in confirmed
     return accounts
 
 
@@ -125,23 +138,31 @@ def _read_record(row: Any, account: Account, expected: dict[str, list[Vial]]) ->
     def vials(entries: list[Any]) -> list[Vial]:
         return [Vial(datetime.date.fromisoformat(expires), _amount(remaining)) for expires, remaining in entries]
 
-    def doses(entries: list[Any]) -> list[Dose]:
-        return [
-            Dose(str(order), _moment(needed), amount and _amount(amount), made_on and _moment(made_on))
-            for order, needed, amount, made_on in entries
-        ]
-
     if not row.format_version >= 2:
-        ids = json.loads(row.counted) if isinstance(row.counted, str) else []
-        if not isinstance(ids, list) or not all(isinstance(each, str) for each in ids):
-            raise ValueError(ids)
-        account.counted = list(dict.fromkeys([*(account.counted or []), *ids]))
+        if pd.notna(row.left_on):
+            ids = json.loads(row.counted) if isinstance(row.counted, str) else []
+            if not isinstance(ids, list) or not all(isinstance(each, str) for each in ids):
+                raise ValueError(ids)
+            account.counted = list(dict.fromkeys([*(account.counted or []), *ids]))
     elif isinstance(row.record, str):
         record = json.loads(row.record)
         expected.setdefault(row.medication, []).extend(vials(record.get("left", [])))
         account.before += vials(record.get("before", []))
-        account.planned += doses(record.get("planned", []))
-        account.made += doses(record.get("made", []))
+        account.opened += [(_amount(size), int(_amount(count))) for size, count in record.get("opened", [])]
+        account.planned += [_dose(*entry)._replace(state=LISTED) for entry in record.get("planned", [])]
+        account.made += [_dose(*entry) for entry in record.get("made", [])]
+        if record.get("doubt"):
+            account.doubt = datetime.date.fromisoformat(record["doubt"])
+
+
+def _dose(order: Any, needed: str, amount: Any, made_on: Any, *since_version_3: Any) -> Dose:
+    # Version 2 wrote no amount for a dose that may or may not have been made.
+    start, state, ordered, unbooked = since_version_3 or (None, MADE if amount else LISTED, amount, False)
+    if state not in STATES:
+        raise ValueError(state)
+    moments = made_on and _moment(made_on), start and _moment(start)
+    in_bag, ordered = (each and _amount(each) for each in (amount, ordered))
+    return Dose(str(order), _moment(needed), in_bag, *moments, state, ordered, bool(unbooked))
 
 
 def _moment(text: str) -> datetime.datetime:
@@ -162,7 +183,8 @@ def vial_table(accounts: dict[str, Account]) -> pd.DataFrame:
     """The file's rows: one for each vial. A medication with no vial, or a long record, has rows with 0 remaining."""
     rows = []
     for name, account in accounts.items():
-        parts: list[dict[str, list[Any]]] = [{"left": account.vials, "before": account.before}]
+        stock = {"left": account.vials, "before": account.before, "opened": account.opened, "doubt": account.doubt}
+        parts: list[dict[str, Any]] = [stock]
         for kind, doses in {"planned": account.planned, "made": account.made}.items():
             parts[0][kind] = doses[:_DOSES_PER_CELL]
             rest = range(_DOSES_PER_CELL, len(doses), _DOSES_PER_CELL)
