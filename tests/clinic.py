@@ -273,10 +273,11 @@ class Clinic:
                 self.make(order, starts[order.request])
         return finished
 
-    def heed(self, result):
-        """Look for the bags that the sheet names. Returns whether that changed the export."""
+    def heed(self, result, check):
+        """Look for the bags that the sheet names, and plan again if that changes the export."""
         lines = result.requests.set_index("request")
         changed = False
+        to_count = []
         for bag in list(self.bags):
             order = bag.order
             if order.request not in lines.index:
@@ -286,6 +287,7 @@ class Clinic:
                 changed = True
                 if bag.is_right:
                     self.book(bag)
+                    to_count += [order.medication] * ("count its open vials" in reason)
                 else:
                     self.bags.remove(bag)
                     self.unseen_draws.add(order.medication)  # Its making was never booked.
@@ -298,7 +300,9 @@ class Clinic:
                 self.bags.remove(bag)
                 self.seen["remake"] += 1
                 changed = True
-        return changed
+        if to_count:
+            self.count(sorted(set(to_count)))
+        return self.plan(check, just_counted=bool(to_count)) if changed else result
 
     def give(self, until):
         for bag in list(self.bags):
@@ -331,8 +335,7 @@ class Clinic:
             if self.chance(0.3):
                 result = self.plan(check)
                 self.seen["rerun"] += 1
-            if self.heed(result):
-                result = self.plan(check)
+            result = self.heed(result, check)
             asked = [name for name in DOSES if any(re.search(rf"Count .*\b{name}\b", each) for each in result.warnings)]
             if asked and self.chance(0.6):
                 self.count(list(DOSES) if self.chance(0.5) else asked[:1])

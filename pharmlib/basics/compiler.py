@@ -6,19 +6,25 @@ follow it; `compiled(f)(x)` gives the same result some hundred times faster. `ma
 
 import signal
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+from pharmlib.basics.storage import cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# The one rule: work that takes plain Python at most this long is not worth loading the compiler for.
-_PLAIN_SECONDS = 2.0
+# The one rule: a small job runs as plain Python, until that takes longer than getting machine code would.
+_PLAIN_SECONDS = 2.0  # before compiling is worth it
+_PLAIN_SECONDS_IF_CACHED = (
+    0.2  # before loading is. That takes nearly a second, but our estimates can be five times low.
+)
 _SECONDS_PER_REQUEST_DAY = 1e-4
 _SECONDS_PER_SUBSET = 8e-6
-_plain = ContextVar("plain", default=False)
+_plain: ContextVar[dict[str, float] | None] = ContextVar("plain", default=None)  # in a small job: seconds by kernel
 
 
 def kernel(function: Function) -> Function:
@@ -42,11 +48,16 @@ def allocating(function: Function) -> Function:
 def compiled(function: Function, subsets: Callable[[], float] = lambda: 0) -> Function:
     """A kernel as machine code, which checks no array bounds: the caller checks its input.
 
-    Within a small job it is the kernel itself, unless this one call may try too many `subsets()` of requests.
+    Within a small job it is the kernel itself, unless it may try too many `subsets()` of requests.
     """
-    if _plain.get() and subsets() * _SECONDS_PER_SUBSET <= _PLAIN_SECONDS:
-        return function
-    return _machine_code(function)
+    spent = _plain.get()
+    if spent is None:
+        return _machine_code(function)
+    name = function.__name__
+    seconds = subsets() * _SECONDS_PER_SUBSET
+    spent[name] += seconds
+    is_worth_loading = spent[name] > _PLAIN_SECONDS_IF_CACHED and any(cache_folder().glob(f"{name}-*.sha256"))
+    return _machine_code(function) if seconds > _PLAIN_SECONDS or is_worth_loading else function
 
 
 @cache
@@ -59,7 +70,7 @@ def _machine_code(function: Callable[..., Any]) -> Any:
 @contextmanager
 def plain_if_small(request_days: float) -> Iterator[None]:
     """A job that runs as plain Python if it is small. Each day on which a policy meets a request counts as one."""
-    token = _plain.set(request_days * _SECONDS_PER_REQUEST_DAY <= _PLAIN_SECONDS)
+    token = _plain.set(defaultdict(float) if request_days * _SECONDS_PER_REQUEST_DAY <= _PLAIN_SECONDS else None)
     try:
         yield
     finally:
@@ -67,7 +78,7 @@ def plain_if_small(request_days: float) -> Iterator[None]:
 
 
 def is_plain() -> bool:
-    return _plain.get()
+    return _plain.get() is not None
 
 
 @contextmanager

@@ -20,9 +20,8 @@ import numba
 from numba.core.caching import IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
-from platformdirs import user_cache_path
 
-from pharmlib.basics.storage import QUIET_VARIABLE
+from pharmlib.basics.storage import QUIET_VARIABLE, cache_folder
 
 _CONFIG: Any = numba.config
 _KEPT_SECONDS = 30 * 24 * 3600
@@ -86,7 +85,7 @@ class _Cache(NullCache):
     def __init__(self, name: str, fingerprint: str) -> None:
         self.name = name
         self.fingerprint = fingerprint
-        self.folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pharmlib"))
+        self.folder = cache_folder()
 
     def _file(self, signature: Any, codegen: Any) -> tuple[IndexDataCacheFile, Path]:
         """Numba's pair of files for this code, and the file in which we keep their checksum."""

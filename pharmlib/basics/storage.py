@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from platformdirs import user_cache_path
+
 from pharmlib.basics.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -22,6 +24,11 @@ THESIS_TABLES = {"toy": DATA / "table2_toy.csv", "zgt": DATA / "table4_zgt.csv"}
 FIGURES_VARIABLE = "PHARMLIB_FIGURES"
 FORMATS_VARIABLE = "PHARMLIB_FORMATS"  # of each figure beside PNG, with commas between
 QUIET_VARIABLE = "PHARMLIB_QUIET"  # If set, compiling goes unannounced, and so stays out of stored notebooks.
+
+
+def cache_folder() -> Path:
+    """Where compiled code is kept."""
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pharmlib"))
 
 
 def check_writable(path: str | Path) -> None:

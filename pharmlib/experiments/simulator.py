@@ -29,7 +29,7 @@ from pharmlib.model.workspace import Workspace, empty_workspace
 from pharmlib.policies.one_day import OneDayPolicy, Rule, pose
 from pharmlib.policies.rolling import Rolling
 from pharmlib.solvers.problem import Problem, empty_problem
-from pharmlib.solvers.search.one_day import solve
+from pharmlib.solvers.search.one_day import naming_what_is_too_hard, solve
 
 _DAYS_PER_CALL = 1000  # Ctrl-C is only noticed between calls to compiled code.
 
@@ -172,7 +172,8 @@ class Simulator:
         arguments = (policy.rule, self.instance.catalogue, self._work, self._problem, self.patients, self.days)
         while self.today < last:
             until = min(self.today + _DAYS_PER_CALL, last)
-            self.today, *broken = compiled(_simulate_days)(*arguments, self.ledger, self.today, until, self._begun)
+            with naming_what_is_too_hard(self.instance.names, self._problem):
+                self.today, *broken = compiled(_simulate_days)(*arguments, self.ledger, self.today, until, self._begun)
             refuse_infeasible(self.instance.names, self._work, *broken)
             self._begun = False
 

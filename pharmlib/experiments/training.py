@@ -26,6 +26,7 @@ from pharmlib.policies.one_day import LOOKAHEAD, OneDayPolicy, Rule
 from pharmlib.policies.value_function import DEFAULT_BETA, Weights, feature_names
 from pharmlib.solvers.decision import Solver
 from pharmlib.solvers.problem import TIME_LIMIT, empty_problem
+from pharmlib.solvers.search.one_day import naming_what_is_too_hard
 
 UPDATES = ("printed", "previous")
 _REQUESTS_PER_CALL = 120_000  # Ctrl-C is noticed between calls to compiled code.
@@ -125,7 +126,8 @@ def _iterate(learner: Learner, instance: Instance, iterations: int, seed: int, s
             work = _enlarged(work, 2 * room)
             problem = empty_problem(work)
         if solver.is_fast:
-            compiled(algorithm_1)(learner, instance.catalogue, work, problem, patients, instance.week, done)
+            with naming_what_is_too_hard(instance.names, problem):
+                compiled(algorithm_1)(learner, instance.catalogue, work, problem, patients, instance.week, done)
         else:
             _with_pyomo(learner, instance, work, patients, done, solver)
         if not np.isfinite(learner.theta).all():

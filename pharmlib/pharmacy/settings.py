@@ -55,7 +55,7 @@ class Settings:
         medications: the medication table, as a file, a DataFrame or an `Instance`.
         date: the day to plan.
         open_vials: this morning's count, or the file that the last plan wrote.
-        just_counted: the open vials were counted after every dose that is listed as made.
+        just_counted: the vials that are written by hand were counted after every dose that is listed as made.
         history: past orders, from which `anticipatory` forecasts.
     The pharmacy
         capacity: doses per open day, or seven numbers from Monday, in which 0 closes a day.

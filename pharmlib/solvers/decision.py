@@ -18,7 +18,7 @@ from pharmlib.model.records import OPTIONAL
 from pharmlib.model.state import Decision, State
 from pharmlib.model.workspace import Workspace
 from pharmlib.solvers.problem import OWN_SOLVERS, TIME_LIMIT, Problem, priced_problem
-from pharmlib.solvers.search.one_day import solve
+from pharmlib.solvers.search.one_day import naming_what_is_too_hard, solve
 from pharmlib.solvers.search.subsets import SHORT_QUEUE
 
 Extension: TypeAlias = Callable[[Any, State], object]
@@ -120,7 +120,8 @@ def solve_problem(state: State, work: Workspace, problem: Problem, capacity: int
     """Solve a problem that was posed on this state. `work` is the state's workspace."""
     if solver.is_fast:
         search = compiled(solve, lambda: _most_subsets(state, problem))
-        search(state.instance.catalogue, work, state.day, problem, capacity)
+        with naming_what_is_too_hard(state.instance.names, problem):
+            search(state.instance.catalogue, work, state.day, problem, capacity)
         return Decision(work.make[:-1], work.opened, work.cap)
 
     from pharmlib.solvers.mip import build_model  # Importing Pyomo is slow.

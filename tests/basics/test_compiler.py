@@ -90,6 +90,15 @@ def test_an_argument_with_its_fields_in_another_order_gets_other_code(tmp_path, 
     assert entry_point(low_of)(namedtuple("Pair", "high low")(1, 2)) == 2
 
 
+def test_a_small_job_turns_to_machine_code_sooner_if_that_is_cached(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    for is_cached in (False, True):
+        with plain_if_small(1000):
+            is_plain = [compiled(total_dose, lambda: 10_000) is total_dose for _ in range(4)]
+        assert is_plain == [True, True, not is_cached, not is_cached]
+        (tmp_path / f"total_dose-{'0' * 32}.sha256").touch()
+
+
 def test_only_small_work_runs_as_plain_python():
     with plain_if_small(1000):
         assert compiled(total_dose) is total_dose

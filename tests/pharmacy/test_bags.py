@@ -208,3 +208,9 @@ def test_a_box_names_the_start_of_its_batch(planned, csv):
     result = planned("1,a,100,2026-03-30 11:00", "2,a,100,2026-03-30 11:45", medications=table)
     assert result.batches["when"].tolist() == ["between 10:45 and 11:00"]
     assert result.requests["caution"].str[:27].tolist() == ["Do not make it before 10:45"] * 2
+
+
+def test_a_row_that_is_gone_before_its_day_began_was_not_given(case, days):
+    case("order_gone_on_its_day")
+    days("mon.csv", MON)
+    assert "no longer listed: 1 request (B)" in days("tue.csv", TUE, unlisted_is_made=True).warnings[0]

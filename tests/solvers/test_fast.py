@@ -1,11 +1,12 @@
 """The compiled solver and the Pyomo model, against enumeration and a plain dynamic programme."""
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from oracle import Day, random_state
 
-from pharmlib import State, Weights, make_policy, simulate, train
+from pharmlib import InputError, State, Weights, make_policy, simulate, train
 from pharmlib.policies.value_function import feature_names
 from pharmlib.solvers.highs import solve_model
 from pharmlib.solvers.mip import build_model
@@ -90,3 +91,13 @@ def test_whole_runs_can_switch_to_pyomo(toy):
     np.testing.assert_allclose(fast.totals["thesis_cost"], highs.totals["thesis_cost"])
     fast, highs = (train(toy, 20, solver=solver).weights.values for solver in ("fast", "pyomo"))
     assert fast == pytest.approx(highs)
+
+
+@pytest.mark.slow
+def test_a_medication_with_too_many_combinations_is_named(one_drug):
+    table = one_drug(vial_size=99_730, price_per_unit=100).medications
+    instance = one_drug().replace(medications=pd.concat([table.assign(medication="easy"), table]))
+    doses = np.random.default_rng(0).integers(10**7, 10**9, 61) / 10**4
+    state = State.of(instance, [("a", dose, int(i > 0)) for i, dose in enumerate(doses)])
+    with pytest.raises(InputError, match="Medication a has too many combinations"):
+        make_policy("myopic", instance)(state)

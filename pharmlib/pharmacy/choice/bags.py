@@ -133,11 +133,13 @@ def earlier_bags(pharmacy: Pharmacy, request: Any, today: datetime.date) -> tupl
         return "", ""
     fits = not _changed_dose(request) and (_use_by(pharmacy, request) or request.ends) >= request.ends
     is_rerun = all(bag.state == LISTED and bag.made_on and bag.made_on.date() == today for bag in request.bags)
+    # Its vials were then drawn as the earlier sheet said, which no file can show.
+    if_made = f"book it{', count its open vials,' if pharmacy.cap_days[request.medication] else ''} and plan again."
     if is_rerun and not _changed_dose(request) and (fits or all(bag.needed == request.needed for bag in request.bags)):
-        return "", "An earlier sheet of today listed it too. If it is made already, book it and plan again."
+        return "", f"An earlier sheet of today listed it too. If it is made already, {if_made}"
     history = " ".join(dict.fromkeys(_origin(bag, request.unit) for bag in request.bags))
     if fits and all(bag.state == LISTED for bag in request.bags):
-        return f"{history} Look for that bag first. If it is there, book it and plan again.", ""
+        return f"{history} Look for that bag first. If it is there, {if_made}", ""
     return f"{history} Look for that bag, and do not release it.", ""
 
 
@@ -161,7 +163,8 @@ def point_out_bags_without_a_row(records: dict[str, Record], export_starts: date
         missing = []
         for bag in filter(record.may_keep, record.without_a_row()):
             day = bag.needed.date()
-            if day > record.today or (day >= export_starts and not is_trusted):
+            is_to_come = day >= record.today and day > (record.account.left_on or record.today)
+            if is_to_come or (day >= export_starts and not is_trusted):
                 missing.append(bag)
             elif not is_trusted and day >= (record.account.left_on or record.today):
                 given.append(bag.order)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pharmlib.basics.compiler import compiled
 from pharmlib.model.costs import dose_costs, wanted_later
 from pharmlib.model.state import Action, State
 from pharmlib.model.vials import draw_stock
@@ -79,7 +78,7 @@ class Gains:
             wanted = 0
             if medication["cap_days"]:
                 requests["due"] = self.due[own] - k
-                wanted = compiled(wanted_later)(medication, requests, schedule[own] <= k)
+                wanted = wanted_later(medication, requests, schedule[own] <= k)
             windows = windows_on(self.windows[doses], self.state.tau[doses].astype(int) - k)
             for batch in batch_groups(windows, medication["cap_days"] > 0):
                 total = int(self.state.queue["dose"][doses[batch]].sum())

@@ -88,13 +88,16 @@ def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date
             continue
         if not pharmacy.cap_days[name] and not account.vials:
             stock.vials[name] = []
-        elif missed_day and account.left_on and not account.by_hand:
+        elif missed_day and account.left_on:
             stock.vials[name] = []
-            stock.doubts[name] = _doubt(record, f"the plan of {day_name(missed_day)} is missing", today)
+            stock.doubts[name] = _doubt(
+                record, f"the plan of {day_name(missed_day)} is missing", pharmacy.open_before(today).item()
+            )
         else:
             _follow(record, dropped_before, stock)
     if any(account.by_hand and account.vials for account in accounts.values()) and not settings.just_counted:
         stock.notes.append("The open vials are taken as counted this morning, before any dose was made.")
+    stock.doubts = {name: doubt for name, doubt in stock.doubts.items() if doubt.until >= today}
     _ask_for_a_count(stock)
     return stock
 
@@ -141,13 +144,12 @@ def _follow(record: Record, dropped_before: datetime.date, stock: Stock) -> None
         ]
     is_first_run = record.pharmacy.settings.open_vials is None
     if causes and (not is_first_run or any(row.status == "open" for row in record.rows)):
-        stock.doubts[name] = _doubt(record, listed(causes), today if unplanned else account.left_on or today)
+        is_beyond_the_sheet = bool(unplanned) or drawn > round(sum(dose.amount or 0 for dose in doses), MAX_DECIMALS)
+        stock.doubts[name] = _doubt(record, listed(causes), today if is_beyond_the_sheet else account.left_on or today)
     elif account.doubt and not account.by_hand:
         stock.doubts[name] = Doubt(account.doubt, "not counted since an earlier sheet asked")
     elif unplanned and start:
         stock.notes.append(f"The open vials of {name} are less {some(draw.request for draw in unplanned)}.")
-    if name in stock.doubts and stock.doubts[name].until < today:
-        del stock.doubts[name]
     if given and stock.vials[name]:
         stock.notes.append(f"The open vials of {name} assume the making of {some(dose.order for dose in given)}.")
 

@@ -4,15 +4,35 @@ The objective is a price per dose, a cost of supply per medication, and one shar
 is solved alone, and only if the result exceeds capacity are their best choices per number of doses combined.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from pharmlib.basics.compiler import allocating, inlined
+from pharmlib.basics.errors import InputError
 from pharmlib.model.costs import choose_vials
 from pharmlib.model.records import OPTIONAL, REQUIRED, Catalogue
 from pharmlib.model.vials import on_hand_of
 from pharmlib.model.workspace import Workspace
 from pharmlib.solvers.problem import TIE_BREAK, Problem
-from pharmlib.solvers.search.subsets import best_subset
+from pharmlib.solvers.search.subsets import TOO_HARD, best_subset
+
+
+class _TooHard(Exception):
+    """Compiled code cannot put a name in a message, so it marks the medication in `Problem.extras`."""
+
+
+@contextmanager
+def naming_what_is_too_hard(names: list[str], problem: Problem) -> Iterator[None]:
+    """Every call that leads to `solve` stands in this block."""
+    try:
+        yield
+    except _TooHard:
+        raise InputError(
+            f"Medication {names[problem.extras.argmin()]} has too many combinations of doses to plan exactly. "
+            "Round its doses to fewer decimals."
+        ) from None
 
 
 @inlined
@@ -61,7 +81,12 @@ def _solve_medication(
     medication = catalogue.medications[j]
     on_hand = on_hand_of(medication, work.stock[j], day["gap"], problem.losses[j, 0], problem.losses[j, 1])
     best = problem.best[work.start[j] + j : work.start[j] + j + limits]
-    return best_subset(medication, catalogue.premiums, on_hand, required, problem.items[:count], best, limit, work.make)
+    items = problem.items[:count]
+    chosen = best_subset(medication, catalogue.premiums, on_hand, required, items, best, limit, work.make)
+    if chosen == TOO_HARD:
+        problem.extras[j] = TOO_HARD
+        raise _TooHard
+    return chosen
 
 
 @inlined

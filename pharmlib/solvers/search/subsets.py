@@ -7,12 +7,13 @@ entry of `best` takes subsets of any size, so a `best` of length 1 asks only for
 import numpy as np
 
 from pharmlib.basics.compiler import allocating, inlined, kernel
-from pharmlib.basics.errors import InputError
 from pharmlib.model.vials import OnHand, cheapest_supply
 
 SHORT_QUEUE = 16
 MAX_LABELS = 12_000_000
-_TOO_HARD = "One medication has too many combinations of doses to plan exactly. Round its doses to fewer decimals."
+TOO_HARD = -1  # in place of a number of doses
+_LABEL = np.dtype([("total", "i8"), ("spent", "f8"), ("doses", "i4"), ("link", "i4")], align=True)
+_PRIME = 2**31 - 1
 
 
 @inlined
@@ -99,44 +100,88 @@ def _dynamic_programme(
     """Add the items one by one. For each total and number of doses, keep only the cheapest subset: its *label*.
 
     A subset is a position in `links`, which holds its last item and the subset before that. Position 0 is empty.
+    Returns TOO_HARD if there are too many labels.
     """
-    links = [(0, 0)]
+    links = [(np.int32(0), np.int32(0))]
     total = required
     spent = 0.0
     for t in range(len(items)):  # The k cheapest items give a first bound for each k.
         total += items[t]["dose"]
         spent += items[t]["price"]
-        links.append((t, t))
+        links.append((np.int32(t), np.int32(t)))
         _improve(best, t + 1, spent + cheapest_supply(medication, premiums, on_hand, total)[0], t + 1)
 
     # Beyond this total, one more vial of the base size leaves the cost of supply the same.
     periodic = on_hand.held + medication["length"] * medication["step"]
     limits = np.empty(len(best), np.float64)
-    labels = {(required, 0): (0.0, 0)}
+    labels = np.empty(1, _LABEL)
+    _write(labels[0], required, 0.0, 0, 0)
     for t in range(len(items)):
         if len(labels) > MAX_LABELS or len(links) > 8 * MAX_LABELS:
-            raise InputError(_TOO_HARD)
+            return TOO_HARD
         _spending_limits(items[t:], best, limits)
-        promising = [(key, label) for key, label in labels.items() if label[0] < limits[key[1]]]
-        labels = dict(promising)
-        for (total, k), (spent, link) in promising:
-            total += items[t]["dose"]
+        promising = labels[: _keep_promising(labels, limits)]
+        labels = np.empty(2 * len(promising), _LABEL)
+        positions = np.full(2 * len(labels) + 1, -1, np.int32)  # a hash table, many times quicker than a dict
+        count = len(promising)
+        for at in range(count):
+            labels[at] = promising[at]
+            positions[_slot(positions, labels, labels[at]["total"], labels[at]["doses"])] = at
+        for label in promising:
+            total = label["total"] + items[t]["dose"]
             if total > periodic:
                 total = periodic - (periodic - total) % medication["vial"]
-            spent += items[t]["price"]
-            k = min(k + 1, len(best) - 1)
-            if (total, k) not in labels or spent < labels[total, k][0]:
-                labels[total, k] = (spent, len(links))
-                _improve(best, k, spent + cheapest_supply(medication, premiums, on_hand, total)[0], len(links))
-                links.append((t, link))
+            spent = label["spent"] + items[t]["price"]
+            k = min(label["doses"] + 1, len(best) - 1)
+            slot = _slot(positions, labels, total, k)
+            if positions[slot] < 0:
+                positions[slot] = count
+                count += 1
+            elif spent >= labels[positions[slot]]["spent"]:
+                continue
+            _write(labels[positions[slot]], total, spent, k, len(links))
+            _improve(best, k, spent + cheapest_supply(medication, premiums, on_hand, total)[0], len(links))
+            links.append((np.int32(t), label["link"]))
+        labels = labels[:count]
 
     chosen = 0
     link = best[doses]["subset"]
     while link:
-        t, link = links[link]
-        make[items[t]["request"]] = True
+        last, link = links[link]
+        make[items[last]["request"]] = True
         chosen += 1
     return chosen
+
+
+@inlined
+def _write(label: np.void, total: int, spent: float, doses: int, link: int) -> None:
+    label["total"] = total
+    label["spent"] = spent
+    label["doses"] = doses
+    label["link"] = link
+
+
+@kernel
+def _keep_promising(labels: np.ndarray, limits: np.ndarray) -> int:
+    """Move the labels that have spent less than their limit to the front, and return how many those are."""
+    count = 0
+    for at in range(len(labels)):
+        if labels[at]["spent"] < limits[labels[at]["doses"]]:
+            labels[count] = labels[at]
+            count += 1
+    return count
+
+
+@inlined
+def _slot(positions: np.ndarray, labels: np.ndarray, total: int, doses: int) -> int:
+    """Where the hash table has the label of this total and number of doses, or else has room for it."""
+    slot = (total % _PRIME * 48_271 + int(doses) * 1_000_003) % _PRIME % len(positions)
+    while positions[slot] >= 0:
+        label = labels[positions[slot]]
+        if label["total"] == total and label["doses"] == doses:
+            break
+        slot = (slot + 1) % len(positions)
+    return slot
 
 
 @kernel
