@@ -135,7 +135,8 @@ def earlier_bags(pharmacy: Pharmacy, request: Any, today: datetime.date) -> tupl
     is_rerun = all(bag.state == LISTED and bag.made_on and bag.made_on.date() == today for bag in request.bags)
     # Its vials were then drawn as the earlier sheet said, which no file can show.
     if_made = f"book it{', count its open vials,' if pharmacy.cap_days[request.medication] else ''} and plan again."
-    if is_rerun and not _changed_dose(request) and (fits or all(bag.needed == request.needed for bag in request.bags)):
+    is_just_in_time = not request.timed and request.appointment.date() == today
+    if is_rerun and not _changed_dose(request) and (fits or is_just_in_time):
         return "", f"An earlier sheet of today listed it too. If it is made already, {if_made}"
     history = " ".join(dict.fromkeys(_origin(bag, request.unit) for bag in request.bags))
     if fits and all(bag.state == LISTED for bag in request.bags):
