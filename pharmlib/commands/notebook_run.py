@@ -15,6 +15,8 @@ from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import FIGURES_VARIABLE, replacing_all
 
 _KERNEL = "pharmlib"
+# As in the command line, Python searches less often for garbage among numba's and Pyomo's many objects.
+_LAUNCH = "import gc, runpy; gc.set_threshold(100_000); runpy.run_module('ipykernel_launcher', run_name='__main__')"
 _PATIENCE = 120  # seconds for a kernel to start, or to hand over a finished cell's output, on a busy machine
 
 
@@ -98,7 +100,7 @@ class NotebookRun:
         from jupyter_client import AsyncKernelManager
         from jupyter_client.kernelspec import KernelSpecManager
 
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
+        command = [sys.executable, "-c", _LAUNCH, "-f", "{connection_file}", "--log-level=CRITICAL"]
         spec = {"argv": command, "display_name": _KERNEL, "language": "python", "env": environment}
         (scratch / _KERNEL).mkdir()
         (scratch / _KERNEL / "kernel.json").write_text(json.dumps(spec))

@@ -49,3 +49,11 @@ def test_the_values_of_weights_keep_their_training(toy):
         policies["bare"] = make_policy("lookahead", toy, weights=pd.Series(weights.values))
     whole, values, bare = simulate(toy, policies, days=56).totals["avoidable"]
     assert whole == values != bare
+
+
+def test_an_edit_in_place_counts_as_another_instance():
+    toy = load_instance("toy")
+    policy = make_policy("by-hand", toy)
+    toy.medications["price_per_unit"] = 50.0
+    with pytest.warns(UserWarning, match="watch list"):
+        simulate(toy, policy, days=3)
