@@ -9,11 +9,13 @@ import subprocess
 import tomllib
 from importlib import import_module
 
+import pandas as pd
 import pytest
 from packaging.requirements import Requirement
 
 import pharmlib
 from pharmlib.basics.storage import ROOT
+from pharmlib.plots import rounded_euros
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -122,18 +124,67 @@ def test_a_notebook_imports_only_documented_names(path):
             assert in_documented_module or f"`{node.module}.{name}`" in page, (node.module, name)
 
 
-def test_the_readmes_results_are_what_the_notebooks_print():
-    rows = re.findall(r"^\|(.*)\| \[\d\d\]\((.*)\) \|$", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
-    assert len(rows) > 3
-    for row, notebook in rows:
-        cells = json.loads((ROOT / notebook).read_bytes())["cells"]
-        printed = "".join(
-            "".join(output.get("data", {}).get("text/plain", ""))
-            for cell in cells
-            for output in cell.get("outputs", ())
-        )
-        figures = re.findall(r"\*\*(.*?)\*\*", row)
-        assert figures and all(figure in " ".join(printed.split()) for figure in figures), row
+def table_rows(page, header):
+    """The cells of each row of the page's table whose header starts so."""
+    table = re.search(rf"^\| {header}.*?\n\n", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)[0]
+    return [line.strip("| ").split(" | ") for line in table.strip().splitlines()[2:]]
+
+
+def printed_by(number):
+    (path,) = (ROOT / "notebooks").glob(f"{number}_*.ipynb")
+    outputs = [output for cell in json.loads(path.read_bytes())["cells"] for output in cell.get("outputs", ())]
+    return " ".join(" ".join("".join(each.get("data", {}).get("text/plain", "")) for each in outputs).split())
+
+
+@pytest.fixture(scope="module")
+def advice():
+    """The numbers of notebook 08's figure, which nbval holds equal to what the notebook computes."""
+    return pd.read_csv(ROOT / "figures" / "nb08_advice.csv").set_index(["pharmacy", "policy"]).sort_index()
+
+
+def saved(advice, pharmacy, policy):
+    return f"{advice.loc[(pharmacy, policy), 'percent']:.0f}%".replace("-", "−")
+
+
+PUBLISHED, CAPS, ROUTINE = "As published", "Caps and sizes (made up)", "routine + watch list"
+
+
+def test_the_readmes_numbers_are_the_notebooks(advice):
+    for (_, loses, *savings), pharmacy in zip(table_rows(PAGES[0], "Pharmacy"), [PUBLISHED, CAPS], strict=True):
+        assert loses == rounded_euros(advice.loc[pharmacy, "baseline"].iloc[0])
+        assert savings == [saved(advice, pharmacy, policy) for policy in ("zgt-best-rule", "by-hand", "rolling")]
+    prose = " ".join(line for line in PAGES[0].read_text(encoding="utf-8").splitlines() if not line.startswith("|"))
+    (share,) = re.findall(r"€[\d,.]+M?|\d+%", prose)
+    assert f"Medication 54 gives {share}" in printed_by("08")
+
+
+def test_the_advices_numbers_are_the_notebooks(advice):
+    meant = [
+        (PUBLISHED, ROUTINE),
+        (CAPS, "on-the-day"),
+        ("Tight capacity", "by-hand + filling"),
+        ("Long notice", ROUTINE),
+        ("No record: told 1%", ROUTINE),
+    ]
+    rows = table_rows(ROOT / "docs" / "policies.md", "Your pharmacy")
+    for (_, _, by_hand, software, by_software), (pharmacy, first) in zip(rows, meant, strict=True):
+        assert by_hand == saved(advice, pharmacy, first)
+        assert by_software == saved(advice, pharmacy, re.search(r"`(.*?)`", software)[1])
+
+
+def test_the_advices_sentences_follow_from_the_table(advice):
+    percent = advice["percent"]
+    assert percent["No record: told 0%", "rolling"] < percent["No record: told 0%", "by-hand"]
+    assert percent["Tight capacity", "rolling"] < percent["Tight capacity", "by-hand + filling"]
+    assert advice.loc[(PUBLISHED, ROUTINE), "moved"] < 0
+    assert advice.loc[PUBLISHED].loc[["by-hand", "rolling", "anticipatory"], "moved"].min() > 2000
+
+
+def test_notebook_00_repeats_the_headline(advice):
+    cells = json.loads((ROOT / "notebooks" / "00_start_here.ipynb").read_bytes())["cells"]
+    headline = "".join(cells[-1]["source"]).split("## What we recommend")[1].split("##")[0]
+    expected = [saved(advice, pharmacy, policy) for pharmacy in (PUBLISHED, CAPS) for policy in ("by-hand", "rolling")]
+    assert re.findall(r"\d+%", headline) == expected
 
 
 def test_the_api_page_lists_every_public_name():
