@@ -36,10 +36,8 @@ _OWN_OPTIONS = {
     "cplex": ("mip_tolerances_mipgap", "timelimit"),
     "xpress": ("miprelstop", "timelimit"),
 }
-_NO_OPTIMUM = (
-    "infeasible",
-    "unbounded",
-)  # A status with either word is about the model, and any other about the solver.
+# A status with either word is about the model, and any other about the solver.
+_NO_OPTIMUM = ("infeasible", "unbounded")
 
 
 def solve_model(model: pyo.ConcreteModel, time_limit: float = TIME_LIMIT, solver: str = "pyomo") -> np.ndarray:

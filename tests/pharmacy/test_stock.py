@@ -166,6 +166,14 @@ def test_each_stored_version_opens(fixtures, version):
     assert result.medications.loc["rituximab", "expiring"] == 35
 
 
+def test_a_written_file_that_has_lost_its_record_says_so(planned):
+    request = f"R,rituximab,700,{MON}"
+    written = planned(request).vial_file
+    assert planned(request, open_vials=written).warnings == []
+    (warning,) = planned(request, open_vials=written.drop(columns="record")).warnings
+    assert "the bags of earlier sheets are no longer followed" in warning
+
+
 @pytest.mark.parametrize(
     ("row", "cause"),
     [

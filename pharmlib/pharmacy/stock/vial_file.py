@@ -18,6 +18,7 @@ from pharmlib.pharmacy.vocabulary import OPTIONAL_VIAL_COLUMNS, VIAL_COLUMNS
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
 from pharmlib.tables.table import Table
+from pharmlib.tables.warnings import warn
 
 OPEN_VIALS_VERSION = 3
 # What is known of a dose: a sheet listed it, an export showed it as made, or its bag was given or destroyed.
@@ -93,6 +94,11 @@ def read_accounts(source: Source, medications: pd.DataFrame, settings: Settings)
                 "Count the open vials, and give only their medication, remaining and expires."
             ) from None
     _refuse_overfull(table, medications, expected)
+    if not expected and (table.values["left_on"].notna() & (table.values["format_version"] >= 2)).any():
+        warn(
+            f"{table.source}: its column record is empty or gone, so the bags of earlier sheets are no longer "
+            "followed. Plan again from a copy that has it, or check those bags by hand."
+        )
     for name, account in accounts.items():
         account.vials.sort()
         is_corrected = account.counted is None and account.vials != sorted(expected.get(name, []))
