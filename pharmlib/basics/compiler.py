@@ -19,9 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The one rule: a small job runs as plain Python, until that takes longer than getting machine code would.
 _PLAIN_SECONDS = 2.0  # before compiling is worth it
-_PLAIN_SECONDS_IF_CACHED = (
-    0.2  # before loading is. That takes nearly a second, but our estimates can be five times low.
-)
+# Loading cached code takes nearly a second, but our estimates of plain Python's time can be five times too low.
+_PLAIN_SECONDS_IF_CACHED = 0.2
 _SECONDS_PER_REQUEST_DAY = 1e-4
 _SECONDS_PER_SUBSET = 8e-6
 _plain: ContextVar[dict[str, float] | None] = ContextVar("plain", default=None)  # in a small job: seconds by kernel

@@ -49,7 +49,7 @@ def check_writable(path: str | Path) -> None:
 
 
 def check_outputs(outputs: Iterable[str | Path], inputs: Iterable[Path]) -> None:
-    """Refuse an output that is an input, or another output."""
+    """Refuse an output that cannot be written, or that is an input or another output."""
     taken = dict.fromkeys(inputs, "is an input, and pharmlib never overwrites one")
     for output in outputs:
         check_writable(output)

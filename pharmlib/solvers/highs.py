@@ -44,10 +44,10 @@ def solve_model(model: pyo.ConcreteModel, time_limit: float = TIME_LIMIT, solver
     """Solve to proven optimality, load the solution into the model, and return which of `model.a` are chosen."""
     deadline = monotonic() + time_limit  # for all the pieces together
     stop = threading.Event()
+    name = "HiGHS" if solver in OWN_SOLVERS else solver
 
     def solve_piece(piece: Matrices) -> np.ndarray | None:
         seconds = max(0.0, deadline - monotonic())
-        name = "HiGHS" if solver in OWN_SOLVERS else solver
         found = _with_highs(piece, seconds, stop) if solver in OWN_SOLVERS else _with_other(solver, piece, seconds)
         if stop.is_set() or monotonic() > deadline:
             raise SolverFailed(
