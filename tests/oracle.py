@@ -74,7 +74,7 @@ class Day:
 
         return product(*(choices(*request) for request in self.requests))
 
-    def objective(self, make, policy="myopic", weights=None, beta=0.0, as_paid=False):
+    def objective(self, make, policy="myopic", weights=None, beta=0.0, as_paid=False, same_day_cost=0):
         """Doses are chosen as if every capped leftover were used. `as_paid` takes the vials that are then opened."""
         instance, weekday = self.state.instance, self.state.day["weekday"]
         totals = dict.fromkeys(self.rows, 0)
@@ -82,6 +82,7 @@ class Day:
         cost = instance.penalty * max(0, sum(make) - (instance.capacity if weekday < 5 else 0))
         for made, (name, dose, tau, due, eta) in zip(make, self.requests, strict=True):
             value = float(dose) * min(row["price_per_unit"] for row in self.rows[name])
+            cost += same_day_cost * (not made and due == tau == self.state.day["gap"] and weekday < 5)
             wanted[name] += dose * (not made and due <= self.rows[name][0]["cap_days"])
             if made:
                 totals[name] += dose
@@ -132,10 +133,11 @@ class ComingDays:
 
         return product(*(days(*request) for request in self.today.requests))
 
-    def objective(self, schedule):
+    def objective(self, schedule, same_day_cost=0):
         cost = 0
         totals = {name: [0] * 7 for name in self.today.rows}
-        for day, (name, dose, _, due, eta) in zip(schedule, self.today.requests, strict=True):
+        for day, (name, dose, tau, due, eta) in zip(schedule, self.today.requests, strict=True):
+            cost += same_day_cost * (day == tau)
             totals[name][day] += dose
             cost += float(dose) * self.price(name) * (1 - (1 - eta) ** (due - day))
         for day in set(schedule):

@@ -22,7 +22,7 @@ from pharmlib.model.sampling import DEFAULT_SEED, TRAINING, draw_patients, rando
 from pharmlib.model.state import State
 from pharmlib.model.transition import begin_day
 from pharmlib.model.workspace import Workspace, empty_workspace
-from pharmlib.policies.one_day import LOOKAHEAD, OneDayPolicy, Rule
+from pharmlib.policies.one_day import Kind, OneDayPolicy, Rule
 from pharmlib.policies.value_function import DEFAULT_BETA, Weights, feature_names
 from pharmlib.solvers.decision import Solver
 from pharmlib.solvers.problem import TIME_LIMIT, empty_problem
@@ -146,7 +146,7 @@ def _with_pyomo(
     learner: Learner, instance: Instance, work: Workspace, patients: Patients, done: int, solver: Solver
 ) -> None:
     """As `algorithm_1`, with each decision from the Pyomo model."""
-    policy = OneDayPolicy(Rule(LOOKAHEAD, learner.theta, learner.beta), solver)
+    policy = OneDayPolicy(Rule(Kind.LOOKAHEAD.value, learner.theta, learner.beta), solver)
     for today in range(len(patients.first) - 1):
         day = instance.week[today % 7]
         compiled(begin_day)(work, patients.on(today))

@@ -41,6 +41,12 @@ def permission(request: np.void, medication: np.void, day: np.void) -> int:
 
 
 @inlined
+def keeps_routine(request: np.void, day: np.void) -> bool:
+    """Whether this is the last open day on which a dose can be made that would otherwise be made on the day itself."""
+    return day["open"] and request["due"] == request["tau"] and 0 < request["tau"] <= day["gap"]
+
+
+@inlined
 def fill_permissions(catalogue: Catalogue, work: Workspace, day: np.void, permissions: np.ndarray) -> None:
     for j in range(len(work.stock)):
         for i in range(work.start[j], work.start[j + 1]):

@@ -24,6 +24,7 @@ PANEL_POLICIES = (
     "zgt-new-rule",
     "zgt-best-rule",
     "by-hand",
+    "day-ahead",
     "myopic",
     "least-spillage",
     "risk-aware",

@@ -22,6 +22,7 @@ POLICY_COLOURS = {
     "anticipatory": "#D55E00",
     "on-the-day": "#8C6D31",
     "by-hand": "#7B3294",
+    "day-ahead": "#A50F15",
 }
 # Paul Tol's muted palette, so that a cost part is never mistaken for a policy.
 PART_COLOURS = {

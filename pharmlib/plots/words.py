@@ -14,6 +14,7 @@ POLICY_NAMES = {
     "zgt-new-rule-fits": "Practice + dose that fits",
     "zgt-best-rule": "Practice + best extra dose",
     "by-hand": "Topping up by hand",
+    "day-ahead": "Topping up, cheap doses ahead",
     "myopic": "Cheapest today (myopic)",
     "lookahead": "Learned look-ahead",
     "risk-aware": "Cheapest today, risk priced",

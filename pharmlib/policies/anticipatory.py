@@ -37,7 +37,7 @@ class Anticipatory(Rolling):
         takes_caps = state.instance.catalogue.medications["cap_days"][:, None] > 0
         changing = np.where(takes_caps, expected.cumsum(axis=1), expected)  # A cap passes a change on to later days.
         weights = discounts(days, self.discount) * np.exp(-changing).round(_DECIMALS)
-        return coming_days(state, days, weights, self.surcharge)._replace(crowding=crowding)
+        return coming_days(state, days, weights, self.surcharge, self.same_day_cost)._replace(crowding=crowding)
 
     def reuse(self, state: State) -> np.ndarray:
         """The chance that a new request falls due in time. It matters only with caps and several sizes."""

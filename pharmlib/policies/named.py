@@ -8,8 +8,6 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.basics.labels import as_series
 from pharmlib.basics.text import listed
@@ -18,9 +16,9 @@ from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import EXPENSIVE_PRICE
 from pharmlib.model.state import Policy, as_policy
 from pharmlib.policies.anticipatory import Anticipatory
-from pharmlib.policies.by_hand import DEAR, MARGIN, facts_of_watch_list, watched_vials
+from pharmlib.policies.by_hand import CHEAP, DEAR, MARGIN, facts_of_day_ahead, facts_of_watch_list, watched_vials
 from pharmlib.policies.made_for import MadeFor, facts_of_forecast, facts_of_weights
-from pharmlib.policies.one_day import BY_HAND, LOOKAHEAD, ONE_DAY_POLICIES, OPTIMISING, OneDayPolicy, Rule
+from pharmlib.policies.one_day import ONE_DAY_POLICIES, OPTIMISING, Kind, OneDayPolicy, Rule
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import DEFAULT_BETA, WeightsSource, load_weights
 from pharmlib.solvers.decision import Extension, Solver
@@ -28,6 +26,9 @@ from pharmlib.solvers.problem import TIME_LIMIT
 
 SEVERAL_DAYS = ("rolling", "anticipatory")
 POLICIES = (*ONE_DAY_POLICIES, *SEVERAL_DAYS)
+WEIGHING_RISK = ("risk-aware", *SEVERAL_DAYS)
+# The options that a pharmacy can set too, and the policies that use each.
+USERS = {"same_day_cost": WEIGHING_RISK, "dear": tuple(DEAR), "cheap": ("day-ahead",)}
 _BARE_WEIGHTS = (
     f"These weights do not say how they were trained, so lookahead takes beta={DEFAULT_BETA} and the thesis's cost. "
     "Give beta, or Weights(values, training) with the training of the weights that they came from."
@@ -45,8 +46,10 @@ def make_policy(
     time_limit: float = TIME_LIMIT,
     discount: float | None = None,
     extend: Extension | None = None,
-    dear: float = DEAR,
+    dear: float | None = None,
     margin: float = MARGIN,
+    cheap: float = CHEAP,
+    same_day_cost: float = 0.0,
 ) -> Policy:
     """The policy of this name for an instance.
 
@@ -54,8 +57,11 @@ def make_policy(
     discount: for `rolling` and `anticipatory`: how much spillage counts for each open day that it lies ahead.
     solver, time_limit: as in `best_decision`.
     extend: for a policy that optimises: a function (model, state) that changes each day's Pyomo model.
-    dear, margin: for `by-hand`: the price of a vial from which a medication is watched, and the share of a dose that
-        adding it must cut from the leftover, for each day that it is early.
+    dear: the price of a vial from which a medication is watched: 1000 for `by-hand`, and 300 for `day-ahead`.
+    margin: for those two: the share of a dose that adding it must cut from the leftover, for each day that it is early.
+    cheap: for `day-ahead`: the value in euros under which a dose is made on the open day before its appointment.
+    same_day_cost: for `risk-aware`, `rolling` and `anticipatory`: the euros that it counts for each dose that is made
+        on the day of its appointment. They steer the choice, and are not booked.
 
     >>> from pharmlib import State
     >>> state = State.of("toy", [("5", 215, 0), ("5", 235, 1)])
@@ -74,37 +80,64 @@ def make_policy(
     if discount is not None:
         check_choice("policy with a discount", name, SEVERAL_DAYS)
         check_number("discount", discount, 0, 1)
-    if (dear, margin) != (DEAR, MARGIN):
-        check_choice("policy with dear and margin", name, ["by-hand"])
-        check_number("dear", dear)
-        check_number("margin", margin)
+    if dear not in (None, DEAR["by-hand"]) or margin != MARGIN:
+        check_choice("policy with dear and margin", name, USERS["dear"])
+    if cheap != CHEAP:
+        check_choice("policy with cheap", name, USERS["cheap"])
+    check_number("same_day_cost", same_day_cost, 0, 10**9)
+    if same_day_cost:
+        check_choice("policy with a same_day_cost", name, USERS["same_day_cost"])
     if name != "lookahead":
         for note in _unused(weights, beta):
             warnings.warn(note, stacklevel=2)
-    own_discount: dict[str, Any] = {} if discount is None else {"discount": float(discount)}
+    own: dict[str, Any] = {"same_day_cost": float(same_day_cost)}
+    if discount is not None:
+        own["discount"] = float(discount)
     if name == "rolling":
-        return Rolling(solver=how, **own_discount)
+        return Rolling(solver=how, **own)
     if name == "anticipatory":
         made_for = MadeFor(instance, "forecast", facts_of_forecast)
-        return Anticipatory(solver=how, made_for=made_for, demand=demand_of(instance), **own_discount)
-    if name == "by-hand":
-        rule = Rule(BY_HAND, np.zeros(0), 0.0, vials=watched_vials(instance, dear), margin=float(margin))
-        return OneDayPolicy(rule, how, MadeFor(instance, "watch list", partial(facts_of_watch_list, dear=dear)))
-    if name != "lookahead":
-        return OneDayPolicy(Rule(ONE_DAY_POLICIES.index(name), np.zeros(0), 0.0), how)
+        return Anticipatory(solver=how, made_for=made_for, demand=demand_of(instance), **own)
+    if name in DEAR:
+        return _pocket_rule(name, instance, how, DEAR[name] if dear is None else dear, margin, cheap)
+    if name == "lookahead":
+        return _lookahead(instance, how, weights, beta)
+    return OneDayPolicy(Rule(ONE_DAY_POLICIES.index(name), **own), how)
+
+
+def _pocket_rule(name: str, instance: Instance, how: Solver, dear: float, margin: float, cheap: float) -> Policy:
+    check_number("dear", dear)
+    check_number("margin", margin)
+    check_number("cheap", cheap)
+    rule = Rule(
+        ONE_DAY_POLICIES.index(name),
+        vials=watched_vials(instance, dear),
+        margin=float(margin),
+        prices=instance.catalogue.medications["price"].copy(),
+        cheap=float(cheap),
+    )
+    facts_of = facts_of_day_ahead if name == "day-ahead" else facts_of_watch_list
+    return OneDayPolicy(rule, how, MadeFor(instance, "watch list", partial(facts_of, dear=dear)))
+
+
+def _lookahead(instance: Instance, how: Solver, weights: WeightsSource, beta: float | None) -> Policy:
     is_bare = as_series(weights) is not None
     weights = load_weights(weights)
     if is_bare and beta is None and not weights.training:
-        warnings.warn(_BARE_WEIGHTS, stacklevel=2)
+        warnings.warn(_BARE_WEIGHTS, stacklevel=3)
     theta = weights.theta(instance)
     if beta is None:
         beta = weights.training.get("beta", DEFAULT_BETA)
     check_number("beta", beta, 0, 1)
-    rule = Rule(LOOKAHEAD, theta, float(beta), avoidable=weights.counts_early_loss)
+    rule = Rule(Kind.LOOKAHEAD.value, theta, float(beta), avoidable=weights.counts_early_loss)
     return OneDayPolicy(rule, how, MadeFor(instance, "weights", facts_of_weights))
 
 
 as_policy.register(str, make_policy)
+
+
+def same_day_cost_of(policy: str | Policy) -> float:
+    return policy.same_day_cost if isinstance(policy, OneDayPolicy | Rolling) else 0.0
 
 
 def checked_once(policy: Policy, instance: Instance) -> tuple[Policy, list[str]]:

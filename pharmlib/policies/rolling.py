@@ -20,10 +20,14 @@ class Rolling:
     discount: float = DISCOUNT
     solver: Solver = Solver()
     surcharge: float = 0.0
+    same_day_cost: float = 0.0
 
     @property
     def __name__(self) -> str:
         return "rolling"
+
+    def with_same_day_cost(self, euros: float) -> Self:
+        return replace(self, same_day_cost=float(euros))
 
     def with_surcharge(self, euros: float) -> Self:
         """The same policy, which makes a dose early by choice only if that gains this much."""
@@ -33,7 +37,7 @@ class Rolling:
     def pose(self, state: State) -> ComingDays:
         """The problem that the policy solves in this state."""
         days = days_to_plan(state)
-        return coming_days(state, days, discounts(days, self.discount), self.surcharge)
+        return coming_days(state, days, discounts(days, self.discount), self.surcharge, self.same_day_cost)
 
     def reuse(self, state: State) -> np.ndarray:
         """Per medication, the chance that new requests use a leftover that is capped today. It takes a forecast."""

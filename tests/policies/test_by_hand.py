@@ -41,6 +41,32 @@ def test_it_follows_the_manual(zgt):
     assert early > 5
 
 
+def test_day_ahead_follows_the_manual(zgt):
+    """A capacity that some days reach, and caps that take a dear medication off the watch list."""
+    instance = zgt.replace(capacity=90).with_medications("58", cap_days=2, cap_cost=5)
+    table = instance.medications.set_index("medication")
+    watched = table.index[(table["vial_size"] * table["price_per_unit"] >= 300) & (table["cap_days"] == 0)]
+    simulator = Simulator(instance, replication_patients(instance, 19))
+    full_days = []
+    for day in range(19):
+        state = simulator.morning()
+        queue = state.frame().assign(make=with_pencil(state, 300, Fraction(1, 100)))
+        queue["value"] = queue["dose"] * queue["medication"].map(table["price_per_unit"])
+        may_join = queue["may"] & ~queue["make"] & ~queue["medication"].isin(watched)
+        cheap = queue[may_join & (queue["tau"] <= state.day["gap"]) & (queue["value"] < 1000)]
+        room = max(0, state.day["capacity"] - queue["make"].sum())
+        queue.loc[cheap.sort_values("value", kind="stable").index[:room], "make"] = True
+        assert simulator.step("day-ahead").tolist() == state.queue["id"][queue["make"]].tolist(), day
+        full_days += [len(cheap) > room] if state.day["open"] else []
+    assert 2 < sum(full_days) < len(full_days) - 2
+
+
+def test_day_ahead_takes_a_dose_under_cheap_and_no_watched_one(one_drug):
+    state = State.of(one_drug(price_per_unit=0.1), [("a", 30, 1), ("a", 29.9, 1), ("a", 10, 2)])
+    assert make_policy("day-ahead", state.instance, cheap=3)(state).make.tolist() == [False, True, False]
+    assert not make_policy("day-ahead", state.instance, dear=10)(state).make.any()
+
+
 def test_one_pass_from_the_earliest_appointment(one_drug):
     dear = one_drug(price_per_unit=10)
     requests = [("a", 30, 0), ("a", 50, 2), ("a", 90, 1), ("a", 40, 1), ("a", 25, 1), ("a", 5, 3)]
@@ -64,6 +90,14 @@ def test_its_options_belong_to_it(toy, zgt):
     for name, options in [("myopic", {"dear": 300}), ("by-hand", {"margin": -1}), ("by-hand", {"extend": print})]:
         with pytest.raises(InputError, match="dear|margin|extend"):
             make_policy(name, toy, **options)
+    for name, option, value in [
+        ("by-hand", "cheap", 5),
+        ("day-ahead", "cheap", -1),
+        ("day-ahead", "same_day_cost", 10),
+        ("rolling", "same_day_cost", float("nan")),
+    ]:
+        with pytest.raises(InputError, match=option):
+            make_policy(name, toy, **{option: value})
     with pytest.raises(InputError, match="made for instance toy"):
         simulate(zgt, make_policy("by-hand", toy), days=1)
 

@@ -30,6 +30,20 @@ def test_both_solvers_find_the_enumerated_optimum(policy, features):
     assert over_capacity > 15
 
 
+@pytest.mark.slow
+def test_both_solvers_find_the_enumerated_optimum_with_a_same_day_cost():
+    moved = 0
+    for seed in range(150):
+        state, price = random_state(seed, seed % 2 == 1), (3, 10, 40)[seed % 3]
+        day = Day(state)
+        best = min(day.objective(action, "risk-aware", same_day_cost=price) for action in day.actions())
+        for solver in ("fast", "pyomo") if seed < 30 else ("fast",):
+            make = make_policy("risk-aware", state.instance, solver=solver, same_day_cost=price)(state).make
+            assert day.objective(make, "risk-aware", same_day_cost=price) == pytest.approx(best, abs=1e-5), seed
+        moved += (make != make_policy("risk-aware", state.instance)(state).make).any()
+    assert moved > 5
+
+
 @pytest.mark.parametrize("features", [False, True])
 @pytest.mark.slow
 def test_the_mip_prices_vials_and_caps_as_the_model_does(features):

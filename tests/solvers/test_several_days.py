@@ -50,6 +50,21 @@ def test_the_mip_gives_the_enumerated_optimum(features):
 
 
 @pytest.mark.slow
+def test_with_a_same_day_cost_both_solvers_give_the_enumerated_optimum():
+    moved = 0
+    for seed in range(24):
+        full, closed = small_state(seed, features=True)
+        price = (3, 10, 40)[seed // 3 % 3]
+        for solver, state in {"pyomo": full, "fast": without(full, capacity=True, caps=True)}.items():
+            oracle = ComingDays(state, 0.7, closed)
+            best = min(oracle.objective(each, price) for each in oracle.schedules())
+            found = schedule(state, solver=solver, same_day_cost=price)
+            assert oracle.objective(tuple(found), price) == pytest.approx(best, abs=1e-4), (seed, solver)
+        moved += found != schedule(state)
+    assert moved > 5
+
+
+@pytest.mark.slow
 def test_the_fast_path_is_exact_where_it_claims_to_be_and_near_elsewhere():
     found, optimal = [], []
     for seed in range(24):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pharmlib.basics.compiler import compiled, kernel
 from pharmlib.model.costs import added_risk
-from pharmlib.model.feasibility import permission
+from pharmlib.model.feasibility import keeps_routine, permission
 from pharmlib.model.records import NEVER, OPTIONAL, Catalogue
 from pharmlib.model.state import State
 from pharmlib.solvers.problem import TIE_BREAK
@@ -62,11 +62,18 @@ def days_to_plan(state: State) -> np.ndarray:
     return state.days(int(state.queue["due"].max(initial=0) + watch) + 1)
 
 
-def coming_days(state: State, days: np.ndarray, weights: np.ndarray, surcharge: float = 0.0) -> ComingDays:
-    """`weights` says how much spillage counts, by medication and day. A dose made before it is due pays `surcharge`."""
+def coming_days(
+    state: State, days: np.ndarray, weights: np.ndarray, surcharge: float = 0.0, same_day_cost: float = 0.0
+) -> ComingDays:
+    """`weights` says how much spillage counts, by medication and day.
+
+    A dose pays `same_day_cost` on the day of its appointment. Before it is due it pays `surcharge`, except on the
+    day that `same_day_cost` moves it to.
+    """
     windows = np.zeros(len(state.queue), WINDOW)
     price = np.full((len(windows), min(len(days), days["horizon"].max() + 1)), np.inf)
-    compiled(_fill_windows)(state.instance.catalogue, state.queue.copy(), days, float(surcharge), windows, price)
+    queue = state.queue.copy()
+    compiled(_fill_windows)(state.instance.catalogue, queue, days, float(surcharge), same_day_cost, windows, price)
     position = np.lexsort((windows["last"], windows["first"], windows["medication"]))
     return ComingDays(
         windows=windows.take(position),
@@ -111,7 +118,13 @@ def _batches(state: State, days: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 @kernel
 def _fill_windows(
-    catalogue: Catalogue, queue: np.ndarray, days: np.ndarray, surcharge: float, windows: np.ndarray, price: np.ndarray
+    catalogue: Catalogue,
+    queue: np.ndarray,
+    days: np.ndarray,
+    surcharge: float,
+    same_day_cost: float,
+    windows: np.ndarray,
+    price: np.ndarray,
 ) -> None:
     """Fill in on which days each request is allowed, and at what price. This changes `queue`, so give it a copy."""
     for i in range(len(queue)):
@@ -122,12 +135,13 @@ def _fill_windows(
         window["dose"] = request["dose"]
         window["needed"] = True
         window["first"] = window["last"] = window["day"] = last
-        price[i, 0] = 0.0
+        price[i, 0] = same_day_cost if last == request["tau"] else 0.0
         request["tau"] -= last
         for early in range(1, min(last + 1, price.shape[1])):
             request["tau"] += 1
             request["due"] = early
             day = days[last - early]
             if day["open"] and permission(request, medication, day) == OPTIONAL:
-                price[i, early] = added_risk(request, medication) + surcharge + TIE_BREAK * early
+                own_surcharge = 0.0 if same_day_cost > 0 and keeps_routine(request, day) else surcharge
+                price[i, early] = added_risk(request, medication) + own_surcharge + TIE_BREAK * early
                 window["first"] = last - early
