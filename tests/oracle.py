@@ -82,7 +82,7 @@ class Day:
         cost = instance.penalty * max(0, sum(make) - (instance.capacity if weekday < 5 else 0))
         for made, (name, dose, tau, due, eta) in zip(make, self.requests, strict=True):
             value = float(dose) * min(row["price_per_unit"] for row in self.rows[name])
-            cost += same_day_cost * (not made and due == tau == self.state.day["gap"] and weekday < 5)
+            cost += same_day_cost * (not made and 0 < due == tau <= self.state.day["gap"] and weekday < 5)
             wanted[name] += dose * (not made and due <= self.rows[name][0]["cap_days"])
             if made:
                 totals[name] += dose

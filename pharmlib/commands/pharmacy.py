@@ -25,7 +25,7 @@ def add_commands(subparsers: Any) -> None:
     add = parser.add_argument
     add("requests", metavar="REQUESTS", help="CSV or a workbook with request, medication, dose and appointment")
     add("--date", metavar="YYYY-MM-DD", help="the day to plan (default: today)")
-    add("--policy", metavar="NAME", help="such as by-hand, rolling or anticipatory (default: risk-aware)")
+    add("--policy", metavar="NAME", help="such as day-ahead or rolling (default: risk-aware)")
     add("--history", metavar="FILE", help="past orders, from which anticipatory forecasts")
     add("--open-vials", metavar="FILE", help="this morning's count, or what the last plan wrote")
     add("--just-counted", action="store_true", default=None, help="they were counted after every dose listed as made")
@@ -56,11 +56,16 @@ def _add_shared_options(parser: argparse.ArgumentParser, vial_handling: int) -> 
     add("--open-days", metavar="DAYS", help="such as mon-sat or mon,wed,fri (default: mon-fri)")
     add("--holidays", metavar="DAY[,DAY...]", action="append", help="closed days, as YYYY-MM-DD")
     add("--opening-time", metavar="HH:MM", help="from when a shelf life in hours runs (default: 08:00)")
+    add("--early-until", metavar="HH:MM", help="appointments up to then count as early (default: the opening time)")
+    add("--disposal-probability", metavar="X", help="the chance of cancellation per night where none is given: 0.01")
     add("--time-zone", metavar="NAME", help="such as Europe/Amsterdam (default: this computer's)")
 
     add = parser.add_argument_group("how it chooses").add_argument
     handling = f"what one more vial is worth in work, when choosing between sizes (default: {vial_handling})"
     add("--vial-handling", metavar="EUROS", type=float, help=handling)
+    add("--same-day-cost", metavar="EUROS", type=float, help="what to count for a dose made on its appointment's day")
+    add("--dear", metavar="EUROS", type=float, help="watch vials from this price (by-hand: 1000, day-ahead: 300)")
+    add("--cheap", metavar="EUROS", type=float, help="for day-ahead: make doses under this value ahead (default: 1000)")
     add("--min-saving", metavar="EUROS", type=float, help="make a dose early only if that gains this much")
     add("--horizon", metavar="DAYS", type=int, help="how far ahead a dose may be made by choice (default: 4)")
     add("--baseline", metavar="POLICY", help="what savings are measured against, such as on-the-day (default: zgt)")
@@ -77,6 +82,11 @@ def _settings(args: argparse.Namespace) -> pharmlib.Settings:
     return pharmlib.Settings.of(args.settings, **given)
 
 
+def _for_some_policies(args: argparse.Namespace) -> dict[str, Any]:
+    """These are given by name as well, so that one that no policy uses gets its warning."""
+    return {"same_day_cost": args.same_day_cost, "dear": args.dear, "cheap": args.cheap}
+
+
 def _show(result: Any, as_json: bool) -> None:
     text = json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else str(result)
     encoding = sys.stdout.encoding or "utf-8"
@@ -87,7 +97,7 @@ def _show(result: Any, as_json: bool) -> None:
 
 def _plan(args: argparse.Namespace) -> None:
     settings = _settings(args)
-    result = pharmlib.plan(args.requests, settings=settings)
+    result = pharmlib.plan(args.requests, settings=settings, **_for_some_policies(args))
     result.save(*settings.out, open_vials=settings.open_vials_out)
     _show(result, settings.json)
 
@@ -101,7 +111,7 @@ def _replay(args: argparse.Namespace) -> None:
         if Path(settings.save_instance).suffix.lower() != ".json":
             raise InputError(f"{settings.save_instance}: the name must end in .json.")
         check_outputs([settings.save_instance], files_among(settings))
-    result = pharmlib.replay(args.history, settings=settings)
+    result = pharmlib.replay(args.history, settings=settings, **_for_some_policies(args))
     if settings.save_instance is not None:
         with collecting_warnings() as warnings:
             pharmlib.estimate_instance(args.history, settings=settings).save(settings.save_instance)

@@ -45,6 +45,11 @@ def day_number(days: Any) -> Any:
     return (np.asarray(days, "datetime64[D]") - _A_MONDAY).astype(int)
 
 
+def _at(time: datetime.time, moments: pd.Series) -> pd.Series:
+    """This time of day, on the day of each moment."""
+    return moments.dt.normalize() + pd.Timedelta(hours=time.hour, minutes=time.minute)
+
+
 def _load(settings: Settings) -> tuple[Instance, MedicationTable]:
     source = settings.medications
     if source is None:
@@ -56,6 +61,11 @@ def _load(settings: Settings) -> tuple[Instance, MedicationTable]:
         instance = load_instance(source, capacity=None) if is_thesis_table else load_instance(source)
         return instance, MedicationTable.of(instance.medications)
     medications = read_medication_table(source, settings.read_options())
+    if settings.disposal_probability is not None:
+        table = medications.usable
+        is_blank = table["medication"].isin(medications.without_risk)
+        filled = table["disposal_probability"].mask(is_blank, settings.disposal_probability)
+        medications = medications._replace(usable=table.assign(disposal_probability=filled), without_risk=[])
     return Instance(medications.usable, name="medications"), medications
 
 
@@ -177,8 +187,13 @@ class Pharmacy:
         return result
 
     def _opening_on(self, moments: pd.Series) -> pd.Series:
-        time = self.settings.opening_time
-        return moments.dt.normalize() + pd.Timedelta(hours=time.hour, minutes=time.minute)
+        return _at(self.settings.opening_time, moments)
+
+    def is_early(self, requests: pd.DataFrame) -> pd.Series:
+        """Whether each request is marked early, or is needed no later than `early_until`."""
+        until = self.settings.early_until or self.settings.opening_time
+        by_its_time = requests["timed"] & (requests["needed"] <= _at(until, requests["needed"]))
+        return requests["early"].astype(bool) | by_its_time
 
     def schedule(self, requests: pd.DataFrame, known: Any) -> pd.DataFrame:
         """Requests from `with_times`, with `tau` and `due` in days from when they are `known`, and why `due` is so.
@@ -186,6 +201,7 @@ class Pharmacy:
         A dose's window of making runs from `made_from` to `needed`, and it is due on the window's last open day.
 
         closed: its appointment is on a closed day, or `before_opening`.
+        is_early: it is wanted on the open day before, if it keeps that long.
         keeps: how many days ahead it may be made by choice. It must then keep from opening time.
         bridged: its window reaches back to the open day before its appointment.
         """
@@ -201,9 +217,10 @@ class Pharmacy:
         from_any_time = days_of(made_from + pd.Timedelta(minutes=1))  # A window that starts at 23:59 has no length.
         keeps = np.maximum(0, (appointment - from_opening).astype(int))
         reach = np.where(closed, (appointment - from_any_time).astype(int), keeps)
-        due = deadline(tau, since_open, closed | requests["early"].to_numpy(bool), reach)
+        is_early = self.is_early(requests).to_numpy()
+        due = deadline(tau, since_open, closed | is_early, reach)
         reasons = {"closed": closed, "before_opening": before_opening, "bridged": since_open <= reach, "keeps": keeps}
-        return requests.assign(tau=tau, due=due, **reasons)
+        return requests.assign(tau=tau, due=due, is_early=is_early, **reasons)
 
     def windows(self, scheduled: pd.DataFrame) -> np.ndarray:
         """Per request, the start and end of its window of making, in minutes after opening on its appointment's day.

@@ -14,7 +14,9 @@ from pharmlib.model.changes import take_as_given
 from pharmlib.model.instance import Instance
 from pharmlib.pharmacy.calendar import Pharmacy, days_of
 from pharmlib.pharmacy.export.orders import read_history
+from pharmlib.pharmacy.policy_checks import WHERE_RISK_IS_UNKNOWN
 from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
+from pharmlib.policies.named import USERS
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
 from pharmlib.tables.unread import one_warning_of_unread
@@ -38,14 +40,18 @@ def estimate_instance(
     chosen = Settings.of(
         settings, options, medications=medications, capacity=capacity, open_days=open_days, holidays=holidays, **more
     )
-    warn_of_unused("estimate_instance", more, ["policy", "baseline", "weights", "vial_handling", "min_saving"])
+    for_policies = ["policy", "baseline", "weights", "vial_handling", "min_saving", *USERS]
+    warn_of_unused("estimate_instance", more, for_policies)
     with one_warning_of_unread(chosen.ignore):
         pharmacy = Pharmacy.of(chosen)
         orders = read_history(history, pharmacy.instance.medications, settings=chosen)
     last_heard = orders[["ordered", "cancelled"]].max().max()
     if len(set(pharmacy.calendar.week) - {CLOSED}) > 1:
         warn("An instance has one capacity, so this one has the week's highest. simulate takes all as day_capacity.")
-    return take_as_given(estimate_before(pharmacy, orders, np.datetime64(last_heard, "D") + 1))
+    instance = estimate_before(pharmacy, orders, np.datetime64(last_heard, "D") + 1)
+    if chosen.disposal_probability is None and orders["cancelled"].isna().all():
+        warn(f"With no cancellation to count, the instance has a disposal_probability of 0. {WHERE_RISK_IS_UNKNOWN}")
+    return take_as_given(instance)
 
 
 def estimate_before(pharmacy: Pharmacy, orders: pd.DataFrame, today: np.datetime64) -> Instance:
@@ -67,7 +73,10 @@ def estimate_before(pharmacy: Pharmacy, orders: pd.DataFrame, today: np.datetime
     pooled = seen["lost"].sum() / seen["nights"].sum()
     seen = seen.reindex(table["medication"], fill_value=0).set_axis(table.index)
     # Each medication starts from one cancellation at the pooled rate, so that a rare one gets neither 0 nor 50%.
-    eta = (seen["lost"] + 1) / (seen["nights"] + 1 / pooled) if pooled else 0.0
+    if pooled:
+        eta = (seen["lost"] + 1) / (seen["nights"] + 1 / pooled)
+    else:
+        eta = 0.0 if pharmacy.settings.disposal_probability is None else table["disposal_probability"]
     return pharmacy.instance.replace(
         medications=table.assign(
             arrival_fraction=seen["count"] / len(orders),
@@ -80,7 +89,7 @@ def estimate_before(pharmacy: Pharmacy, orders: pd.DataFrame, today: np.datetime
         observed_doses={name: doses.tolist() for name, doses in grouped["dose"]},
         lead_probabilities=np.bincount(np.minimum(leads, _LONGEST_LEAD)) / len(orders),
         risk_by_lead=(1.0,),
-        early_share=float(orders["early"].mean()),
+        early_share=float(pharmacy.is_early(orders).mean()),
         horizon=max(1, pharmacy.horizon),
         name="estimated",
     )

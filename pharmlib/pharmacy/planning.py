@@ -27,13 +27,13 @@ from pharmlib.pharmacy.choice.reasons import Explainer
 from pharmlib.pharmacy.estimation import estimate_before
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn_of_made_bags, warn_of_mixed_rows
 from pharmlib.pharmacy.export.orders import read_history, read_requests
+from pharmlib.pharmacy.policy_checks import check_same_day_cost, notes_on_options, unused_options, warn_of_unknown_risk
 from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, files_among, warn_of_unused
 from pharmlib.pharmacy.sheet.plan import Comparison, Plan
 from pharmlib.pharmacy.stock.following import Stock, accounts_after, export_starts, stock_today
 from pharmlib.pharmacy.stock.vial_file import vial_table
 from pharmlib.pharmacy.wording import day_name, policy_name, some
-from pharmlib.policies.anticipatory import Anticipatory
-from pharmlib.policies.named import note_on_expensive
+from pharmlib.policies.named import WEIGHING_RISK, note_on_expensive
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import Weights
@@ -67,8 +67,8 @@ def plan(
     """Decide which requests to make on `date` (default: today). It reads its inputs and never changes them.
 
     `policy` defaults to risk-aware. `open_days` counts from 0 for Monday. `history` gives `anticipatory` its forecast;
-    `weights` is for `lookahead`. `settings` is a TOML file or a `Settings`; any of its fields, such as `baseline`,
-    `horizon`, `min_saving` or `vial_handling`, can also be given by name, which overrides it.
+    `weights` is for `lookahead`. `settings` is a TOML file or a `Settings`; any of its fields, such as
+    `same_day_cost`, `disposal_probability` or `baseline`, can also be given by name, which overrides it.
 
     >>> from pharmlib import DATA
     >>> today = plan(DATA / "example_requests.csv", DATA / "example_medications.csv", date="2026-03-02")
@@ -89,16 +89,20 @@ def plan(
         weights=weights,
         **more,
     )
-    policies = [chosen.policy, chosen.baseline]
+    policies = [_policy_of(chosen), chosen.baseline]
     needed_by = {"weights": "lookahead", "history": "anticipatory"}
     unused = [name for name, user in needed_by.items() if user not in policies]
-    warn_of_unused("plan", more | {"weights": weights, "history": history}, unused)
+    warn_of_unused("plan", more | {"weights": weights, "history": history}, unused + unused_options(policies))
     with collecting_warnings() as warnings:
         with one_warning_of_unread(chosen.ignore):
             morning = _read_morning(requests, chosen)
         days_known = morning.queue["tau"].clip(upper=coming_days.FOLLOWED_DAYS) + 1
         with plain_if_small(2 * days_known.sum()):  # for the policy and the baseline
             return _plan(morning, files_among(requests, chosen), warnings)
+
+
+def _policy_of(settings: Settings) -> str | Policy:
+    return DEFAULT_POLICY if settings.policy is None else settings.policy
 
 
 @dataclass(frozen=True)
@@ -169,7 +173,7 @@ class _Outcome(NamedTuple):
 
 def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, later: Policy) -> _Outcome:
     """A policy that has a schedule keeps to it on later days. After any other, `later` decides each day."""
-    gains = Gains(books, state, morning.windows, policy if isinstance(policy, Anticipatory) else None)
+    gains = Gains(books, state, morning.windows, policy)
     is_ours = isinstance(policy, OneDayPolicy | Rolling) and policy.solver.extend is None
 
     def solve(state: State) -> tuple[np.ndarray, Action]:
@@ -185,7 +189,7 @@ def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, late
         decision.make[:] = schedule == 0
         return schedule, decision
 
-    weighs_risk = is_ours and policy_name(policy) in ("risk-aware", "rolling", "anticipatory")
+    weighs_risk = is_ours and policy_name(policy) in WEIGHING_RISK
     schedule, action = justified(gains, solve) if weighs_risk else solve(state)
     decision = state.decision(action)
     costs, _, after = books.settle(state, decision, morning.windows)
@@ -206,7 +210,9 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
     pharmacy = morning.pharmacy
     settings = pharmacy.settings
     books = Books(pharmacy, DEFAULT_VIAL_HANDLING if settings.vial_handling is None else settings.vial_handling)
-    chosen = DEFAULT_POLICY if settings.policy is None else settings.policy
+    chosen = _policy_of(settings)
+    policies = [chosen, settings.baseline]
+    check_same_day_cost(pharmacy, morning.queue, policies)
     policy = books.policy(chosen, morning.forecast)
     baseline = books.policy(settings.baseline, morning.forecast)
 
@@ -228,7 +234,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
     vial_file = vial_table(accounts_after(morning.stock, own.after, timing["start"], new_vials))
 
     _warn_of_the_day(morning, own.costs, by_batch)
-    _warn_of_unknown_risk(pharmacy, queue[own.decision.make & ~state.must])
+    warn_of_unknown_risk(pharmacy, queue[own.decision.make & ~state.must])
     warn_of_mixed_rows(queue, batches)
     coming_days.warn_of_overflow(load, own.course)
     return Plan(
@@ -240,7 +246,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         open_vials=vial_file[vial_file["remaining"] > 0].reset_index(drop=True),
         costs={name: own.costs[name] for name in _COSTS},
         current_practice={name: usual.costs[name] for name in _COSTS},
-        notes=warnings + _notes(morning, state, [chosen, settings.baseline]),
+        notes=warnings + _notes(morning, state, policies) + notes_on_options(books, policies),
         inputs=inputs,
         warnings=warnings,
         baseline=policy_name(settings.baseline),
@@ -306,16 +312,6 @@ def _warn_of_the_day(morning: _Morning, costs: dict[str, float], batches: pd.Dat
         warn(f"The price of {listed(prices.index[prices == 0])} is 0, so its spillage counts for nothing.")
     open_vials = {name: len(vials) for name, vials in morning.stock.vials.items()}
     warn_of_mixed_products(batches, pharmacy.medications.sizes, open_vials)
-
-
-def _warn_of_unknown_risk(pharmacy: Pharmacy, early: pd.DataFrame) -> None:
-    """`early` has the requests that are made early by choice."""
-    names = early["medication"][early["disposal_probability"].isna()]
-    if unknown := [name for name in pharmacy.medications.without_risk if name in names.to_numpy()]:
-        warn(
-            f"Doses of {listed(unknown)} are made early as if nobody ever cancelled: the medication table gives no "
-            "disposal_probability. Where you do not know it, write 1%."
-        )
 
 
 def _notes(morning: _Morning, state: State, policies: list[str | Policy]) -> list[str]:

@@ -24,6 +24,7 @@ from pharmlib.pharmacy.books import LOSSES, Books
 from pharmlib.pharmacy.calendar import Pharmacy, days_of
 from pharmlib.pharmacy.estimation import estimate_before, in_time
 from pharmlib.pharmacy.export.orders import read_history
+from pharmlib.pharmacy.policy_checks import check_same_day_cost, notes_on_options, unused_options
 from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
 from pharmlib.pharmacy.what_ifs import levers_of, on_clinic_days, savings_rows, with_savings
 from pharmlib.pharmacy.wording import (
@@ -46,6 +47,10 @@ from pharmlib.tables.warnings import collecting_warnings, warn
 DEFAULT_POLICIES = ("zgt", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule", "myopic", "risk-aware")
 FIRST_FORECAST = 7  # days of orders that `anticipatory` waits for
 _AMOUNTS = ["vial_cost", "administered", "spillage", "discarded", "stock", "caps", "overtime", "lost"]
+_NO_CANCELLATION = (
+    "The history shows no cancellation, so the savings are too high: here a dose that is made early is never lost. "
+    "If the export leaves out cancelled orders, export those too, with the column cancelled."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +60,8 @@ class Replay:
     first, last, requests: the days that the history spans, and how many of its requests were replayed.
     totals: by policy. `vial_cost` = administered + spillage + discarded + stock, which is left in open vials.
         `lost` is spillage + discarded + caps + overtime, and `saving` is how much less is lost than under the baseline.
-    by_medication: the same by policy and medication. Overtime belongs to none.
+        `same_day_doses` counts the doses that were made on the day of their appointment.
+    by_medication: the amounts by policy and medication. Overtime belongs to none.
     baseline, current_practice: the baseline's name, and its totals.
     warnings, notes: doubts about the files, and lesser remarks.
     currency: the sign for money.
@@ -91,13 +97,14 @@ class Replay:
         }
 
     def __str__(self) -> str:
-        totals = self.totals[[*_AMOUNTS, "saving"]]
+        totals = self.totals[[*_AMOUNTS, "saving", "same_day_doses"]]
         period = f"{day_name(self.first)} to {day_name(self.last)}"
         currency = "euros" if self.currency == "€" else self.currency.strip()
         lines = [f"Replay of {count(self.requests, 'request')}, {period}, in {currency}", *warning_lines(self.warnings)]
 
         unused = [part for part in ("stock", "caps", "overtime") if not totals[part].any()]
         lines += ["", *_table_lines(totals.drop(columns=unused))]
+        lines.append("same_day_doses is a count: the doses that are made on the day of their appointment.")
         if self.levers:
             about = f"What if: {'; '.join(self.levers)}. Savings are on {self.baseline} with no lever."
             rows = [[printable(cell) for cell in row] for row in savings_rows(self.totals)]
@@ -178,11 +185,17 @@ def replay(
     default = list(dict.fromkeys([chosen.baseline, *DEFAULT_POLICIES]))
     compared = labelled(default if chosen.policy is None else chosen.policy)
     everyone = [*compared.values(), chosen.baseline]
-    warn_of_unused("replay", more | {"weights": weights}, [] if "lookahead" in everyone else ["weights"])
+    unused = unused_options(everyone) + ([] if "lookahead" in everyone else ["weights"])
+    warn_of_unused("replay", more | {"weights": weights}, unused)
+    scheduled = pharmacy.schedule(pharmacy.with_times(moved), days_of(moved["ordered"]))
     runs = len(everyone)
     totals, parts = {}, {}
     days_known = (orders["appointment"] - orders["ordered"]).dt.days + 1
     with plain_if_small(runs * days_known.sum()), collecting_warnings() as of_the_runs:
+        check_same_day_cost(pharmacy, scheduled, everyone)
+        if orders["cancelled"].isna().all():
+            warn(_NO_CANCELLATION)
+        notes = _notes(given, scheduled, "anticipatory" in everyone) + notes_on_options(books, everyone)
         usual, usual_parts = _outcome(books, orders, chosen.baseline, policy_name(chosen.baseline))
         for label, policy in compared.items():
             is_usual = policy == chosen.baseline and not levers
@@ -190,7 +203,7 @@ def replay(
             parts[label] = own.assign(saving=usual_parts["lost"] - own["lost"])
     by_policy = pd.DataFrame(totals).T.rename_axis("policy")
     by_policy["saving"] = usual["lost"] - by_policy["lost"]
-    scheduled = pharmacy.schedule(pharmacy.with_times(moved), days_of(moved["ordered"]))
+    by_policy["same_day_doses"] = by_policy.pop("same_day_doses").astype(int)
 
     return Replay(
         first=pd.Timestamp(first),
@@ -199,7 +212,7 @@ def replay(
         totals=with_savings(by_policy, usual) if levers else by_policy,
         by_medication=pd.concat(parts, names=["policy"]),
         current_practice=usual.to_dict(),
-        notes=_notes(given, scheduled, "anticipatory" in everyone) + note_on_expensive(pharmacy.instance, everyone),
+        notes=notes + note_on_expensive(pharmacy.instance, everyone),
         warnings=warnings + of_the_runs,
         baseline=policy_name(chosen.baseline),
         currency=pharmacy.currency,
@@ -232,7 +245,8 @@ def _outcome(
         raise
     parts["lost"] = parts[LOSSES].sum(axis=1)
     columns = [*_AMOUNTS, *EFFECTS] if levers else _AMOUNTS
-    return pd.Series(totals)[columns], parts[columns].drop(columns="overtime")
+    totals["same_day_doses"] = totals["doses"] - totals["early_doses"]
+    return pd.Series(totals)[[*columns, "same_day_doses"]], parts[columns].drop(columns="overtime")
 
 
 class _ForecastingAsItGoes:
@@ -265,6 +279,9 @@ def _notes(given: pd.DataFrame, scheduled: pd.DataFrame, forecasts: bool) -> lis
         ),
         "Marked early, but impossible to make on the open day before, so due on the day": (
             on_the_day & scheduled["early"] & ~scheduled["closed"]
+        ),
+        "Early by its time, but impossible to make on the open day before, so due on the day": (
+            on_the_day & scheduled["is_early"] & ~scheduled["early"] & ~scheduled["closed"]
         ),
         "Given for longer than it can keep, and made on the day all the same": (
             scheduled["timed"] & (scheduled["made_from"] > scheduled["needed"])

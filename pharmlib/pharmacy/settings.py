@@ -8,6 +8,7 @@ import re
 import tomllib
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
@@ -62,12 +63,16 @@ class Settings:
         open_days: numbers from 0 for Monday, or text such as "mon-sat".
         holidays: the dates on which it is closed.
         opening_time: the time from which a shelf life in hours runs.
+        early_until: an appointment up to and including this time counts as early. By default, the opening time.
+        disposal_probability: the chance of cancellation per night, for every dose that has none.
         time_zone: such as "Europe/Amsterdam".
     How it chooses
         policy: a name or a function. A replay takes several.
         baseline: the policy that savings are measured against.
         weights: for `lookahead`.
         vial_handling: what one more vial is worth in work.
+        same_day_cost: what it counts for each dose that is made on the day of its appointment. It is not booked.
+        dear, cheap: for `by-hand` and `day-ahead`, as in `make_policy`.
         min_saving: what an early dose must gain.
         horizon: how many days ahead a dose may be made by choice.
     What-ifs, for a replay only (docs/what-ifs.md)
@@ -108,12 +113,17 @@ class Settings:
     open_days: Iterable[int] | None = None
     holidays: Iterable[Day] = ()
     opening_time: datetime.time = datetime.time(8)
+    early_until: datetime.time | None = field(default=None, kw_only=True)
+    disposal_probability: float | None = field(default=None, kw_only=True)
     time_zone: str | None = None
 
     policy: Any = None
     baseline: str = "zgt"
     weights: str | Path | Weights = "table3"
     vial_handling: float | None = None
+    same_day_cost: float | None = field(default=None, kw_only=True)
+    dear: float | None = field(default=None, kw_only=True)
+    cheap: float | None = field(default=None, kw_only=True)
     min_saving: float = 0.0
     horizon: int | None = None
 
@@ -321,6 +331,22 @@ def _time(name: str, value: Any) -> datetime.time:
     return datetime.time(int(found[1]), int(found[2]))
 
 
+def _chance(name: str, value: Any) -> float:
+    """A number from 0 to 1, or text such as "0.01" or "1%"."""
+    chance = value
+    if isinstance(value, str):
+        with suppress(ValueError):
+            chance = float(value.strip().removesuffix("%")) / (100 if "%" in value else 1)
+    if not isinstance(chance, Real) or isinstance(chance, bool) or not 0 <= float(chance) < 1:
+        raise InputError(f'{name} must be at least 0 and under 1, not {value!r}. Write 1% as 0.01, or as "1%".')
+    return float(chance)
+
+
+def _euros(name: str, value: Any) -> float:
+    check_number(name, value, 0, 10**9)
+    return float(value)
+
+
 def _flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}.")
@@ -332,12 +358,15 @@ _TIDIERS = {
     "open_days": weekday_numbers,
     "holidays": _split_at_commas,
     "opening_time": _time,
+    "early_until": _time,
+    "disposal_probability": _chance,
     "columns": _headers,
     "only": _values_by_name,
     "units": _texts_by_name,
     "spellings": _texts_by_name,
     "statuses": _statuses,
     "out": _paths,
+    **dict.fromkeys(["same_day_cost", "dear", "cheap"], _euros),
     **dict.fromkeys(["leave_out", "ignore", "show"], _texts),
     **dict.fromkeys(["just_counted", "unlisted_is_made", "json"], _flag),
 }

@@ -104,7 +104,8 @@ def test_a_replay_accounts_for_its_columns_by_the_same_settings(csv, fixtures):
     files = csv("ordered,appointment,request,medication,dose,Route,patient", *rows), fixtures / "medications.csv"
     assert '"Route"' in replay(*files, "zgt").warnings[0]
     result = replay(*files, "zgt", only={"Route": "IV"})
-    assert (result.requests, result.warnings) == (1, []) and "Route is 'PO'" in result.notes[0]
+    assert result.requests == 1 and "Route is 'PO'" in result.notes[0]
+    assert ["no cancellation" in each for each in result.warnings] == [True]
 
 
 @pytest.mark.parametrize("last", ["No records found", "Printed on 30 March, by X", "Printed:,30-03-2026", "(3 rows)"])
@@ -267,5 +268,5 @@ def test_a_replay_converts_units_and_says_what_it_leaves_out(csv, fixtures):
     ]
     history = csv("ordered,appointment,request,medication,dose,status", *(f"{MON},{TUE},{row}" for row in rows))
     result = replay(history, fixtures / "medications.csv", "zgt", leave_out="ondansetron")
-    assert (result.requests, result.totals.loc["zgt", "vial_cost"], len(result.warnings)) == (1, 1250, 4)
+    assert (result.requests, result.totals.loc["zgt", "vial_cost"], len(result.warnings)) == (1, 1250, 5)
     assert "by medication" not in str(result) and "WARNINGS" in str(result)

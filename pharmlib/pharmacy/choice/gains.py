@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pharmlib.model.costs import dose_costs, wanted_later
-from pharmlib.model.state import Action, State
+from pharmlib.model.feasibility import keeps_routine
+from pharmlib.model.state import Action, Policy, State
 from pharmlib.model.vials import draw_stock
 from pharmlib.pharmacy.batches import batch_groups, windows_on
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.choice.coming_days import followed
+from pharmlib.pharmacy.wording import policy_name
 from pharmlib.policies.anticipatory import Anticipatory
+from pharmlib.policies.named import same_day_cost_of
 
 CENT = 0.01
 
@@ -27,14 +30,15 @@ class Gain(NamedTuple):
     risk: float  # the expected loss through cancellation that it adds
     fewer_vials: int  # today
 
-    def pays(self, min_saving: float = 0.0) -> bool:
-        return max(self.today, self.in_all) >= self.risk + max(CENT, min_saving)
+    def pays(self, min_saving: float = 0.0, credit: float = 0.0) -> bool:
+        return max(self.today, self.in_all) + credit >= self.risk + max(CENT, min_saving)
 
 
 class Gains:
-    """`forecast` is the policy, if it is `anticipatory`."""
+    """`routine` marks the doses that the policy would rather make today than on the day of their appointment."""
 
-    def __init__(self, books: Books, state: State, windows: np.ndarray, forecast: Anticipatory | None = None) -> None:
+    def __init__(self, books: Books, state: State, windows: np.ndarray, policy: Policy) -> None:
+        forecast = policy if isinstance(policy, Anticipatory) else None
         self.books = books
         self.state = state
         self.windows = windows[state.queue["id"]]
@@ -42,6 +46,9 @@ class Gains:
         self.reuse = forecast.reuse(state) if forecast else np.zeros(len(state.stock))
         self.due = state.queue["due"].astype(int)
         self.must = state.must
+        self.same_day_cost = same_day_cost_of(policy)
+        works_ahead = self.same_day_cost > 0 or policy_name(policy) == "day-ahead"
+        self.routine = np.array([works_ahead and keeps_routine(each, state.day) for each in state.queue], bool)
         self.days = state.days(int(state.tau[followed(books.pharmacy, state)].max(initial=0)) + 1)
 
     def of(self, doses: list[int], schedule: np.ndarray, days: int | None = None) -> Gain:
@@ -54,6 +61,21 @@ class Gains:
         without, vials_without = self._losses(at, on_time, self.days[:days])
         saved = without - with_them
         return Gain(saved[0], saved.sum(), sum(self.risk(i, self.due[i]) for i in doses), vials_without - vials)
+
+    def min_saving(self, doses: list[int]) -> float:
+        """What these doses must gain. A same_day_cost and a min_saving never fall on one dose, as they would cancel."""
+        is_exempt = self.same_day_cost > 0 and self.routine[doses].all()
+        return 0.0 if is_exempt else self.books.pharmacy.settings.min_saving
+
+    def pays(self, doses: list[int], gain: Gain) -> bool:
+        """Whether the gain of these doses, with the same_day_cost that they avoid, outweighs their risk."""
+        return gain.pays(self.min_saving(doses), self.same_day_cost * self.routine[doses].sum())
+
+    def has_batch_anyway(self, j: int) -> bool:
+        """Whether medication j has a dose that is due today, or an open vial that expires tonight."""
+        stock = self.state.stock[j]
+        expiring = (stock["remaining"] > 0) & (stock["days_left"] < self.state.day["gap"])
+        return bool(expiring.any() or self.must[self.state.medication == j].any())
 
     def risk(self, i: int, days_early: int) -> float:
         """The early loss of request i today, less that of making it so many days later."""
@@ -126,25 +148,25 @@ class Gains:
         """Of the doses that the schedule makes today, those that are due, make room, or gain more than they risk.
 
         Without a due dose or a vial that expires tonight, a batch can move to a later day at no loss. So only the need
-        for room justifies it. That is also why a rerun makes nothing more, once the plan has been followed.
+        for room, or a dose that keeps the routine, justifies it. That is also why a rerun makes nothing more, once the
+        plan has been followed.
         """
         state = self.state
-        min_saving = self.books.pharmacy.settings.min_saving
-        expiring = ((state.stock["remaining"] > 0) & (state.stock["days_left"] < state.day["gap"])).any(axis=1)
         schedule = schedule.copy()
         for_their_gain: dict[int, list[int]] = {}
         for i in np.flatnonzero((schedule == 0) & ~self.must)[::-1].tolist():  # The latest appointment goes first.
             at = int(state.medication[i])
             gain = self.of([i], schedule)
             with_room = gain._replace(today=0.0, in_all=gain.in_all + self.expected_overtime(i, schedule))
-            if self.prevents_overflow(i, schedule) or (with_room.in_all > gain.in_all and with_room.pays(min_saving)):
+            if self.prevents_overflow(i, schedule) or (with_room.in_all > gain.in_all and self.pays([i], with_room)):
                 continue
-            if gain.pays(min_saving) and (expiring[at] or self.must[state.medication == at].any()):
+            for_routine = (self.routine & (schedule == 0) & (state.medication == at)).any()
+            if self.pays([i], gain) and (for_routine or self.has_batch_anyway(at)):
                 for_their_gain.setdefault(at, []).append(i)
             else:
                 schedule[i] = self.due[i]
         for doses in for_their_gain.values():  # Doses that only save together must outweigh all their risks together.
-            if len(doses) > 1 and not self.of(doses, schedule).pays(min_saving):
+            if len(doses) > 1 and not self.pays(doses, self.of(doses, schedule)):
                 for i in doses:
                     schedule[i] = 0 if self.prevents_overflow(i, schedule) else self.due[i]
         return schedule == 0

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pharmlib.basics.text import count, money
 from pharmlib.pharmacy.choice.coming_days import Course
-from pharmlib.pharmacy.choice.gains import CENT, Gains
+from pharmlib.pharmacy.choice.gains import CENT, Gain, Gains
 from pharmlib.pharmacy.wording import NOT_TODAY, day_name, hours_name
 
 EXPENSIVE_LEFTOVER = 50.0  # From this much spillage, the sheet says why it could not be avoided.
@@ -57,6 +57,9 @@ class Explainer:
         effect = f"{'saves' if saved > -CENT / 2 else 'adds'} {self._money(abs(saved))} of {what} {when}"
         fewer = f" opens {count(gain.fewer_vials, 'vial')} fewer," if gain.fewer_vials > 0 else ""
         sentence = f"{ahead}: {effect},{fewer} {risk}."
+        if self._is_for_routine(i, gain):
+            spillage = f" {effect}," if abs(saved) >= CENT / 2 else ""
+            return f"{ahead}, to keep the routine:{spillage} {risk}."
         if not self.course.looks_ahead:
             return sentence
         if self.gains.prevents_overflow(i, self.schedule):
@@ -68,6 +71,11 @@ class Explainer:
         if by_today and later >= CENT:
             return f"{sentence} On {due} it would add {self._money(later)} of {what}."
         return sentence
+
+    def _is_for_routine(self, i: int, gain: Gain) -> bool:
+        """Whether request i is made today only so that it need not be made on the day of its appointment."""
+        tops_up = self.gains.has_batch_anyway(self.state.medication[i]) and gain.pays(self.pharmacy.settings.min_saving)
+        return bool(self.gains.routine[i]) and not tops_up
 
     def _planned_for(self, i: int) -> str:
         """For a policy that looks ahead: the day that it has in mind."""
@@ -88,6 +96,9 @@ class Explainer:
     def _why_not_chosen(self, i: int) -> str:
         at = self.state.medication[i]
         made = self.schedule == 0
+        is_full = made.sum() >= self.state.day["capacity"]
+        if is_full and self.gains.routine[i]:
+            return "today's capacity is used up."
         if not made[self.state.medication == at].any() and not self.state.stock[at]["remaining"].any():
             return "no vial of it is open."
         gain = self.gains.of([i], self.schedule, days=1)
@@ -96,9 +107,9 @@ class Explainer:
         would, risk = f"it would save {self._money(gain.today)}", self._money(gain.risk)
         if gain.today <= gain.risk:
             return f"{would}, but risk {risk} through cancellation."
-        if gain.today - gain.risk <= self.pharmacy.settings.min_saving:
+        if gain.today - gain.risk <= self.gains.min_saving([i]):
             return f"{would} and risk {risk}, which gains less than --min-saving."
-        if made.sum() >= self.state.day["capacity"]:
+        if is_full:
             return f"{would}, but today's capacity is used up."
         return f"{would} and risk {risk}; the policy leaves it for later."
 

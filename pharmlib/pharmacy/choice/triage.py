@@ -82,6 +82,8 @@ def _deadline(pharmacy: Pharmacy, request: Any) -> Verdict:
         why = f"The appointment is before the pharmacy opens at {pharmacy.settings.opening_time:%H:%M}"
     elif request.closed or request.early:
         why = "The appointment is on a closed day" if request.closed else "Marked early"
+    elif request.is_early:
+        why = f"An appointment at {request.needed:%H:%M} counts as early"
     else:
         return Verdict("wait", "", queued=True)
     if request.due < request.tau:
