@@ -41,7 +41,8 @@ ONE_DAY_POLICIES = tuple(kind.name.lower().replace("_", "-") for kind in Kind)
 OPTIMISING = ONE_DAY_POLICIES[: Kind.ZGT]  # Only these weigh overtime against spillage.
 RULES_OF_THUMB = ONE_DAY_POLICIES[Kind.ZGT :]
 # The path pharmlib.rules still offers these names.
-MYOPIC, LOOKAHEAD, LEAST_SPILLAGE, RISK_AWARE, ZGT, ZGT_NEW_RULE, ZGT_NEW_RULE_FITS = range(Kind.ZGT_BEST_RULE)
+MYOPIC, LOOKAHEAD, LEAST_SPILLAGE, RISK_AWARE = range(Kind.ZGT)
+ZGT, ZGT_NEW_RULE, ZGT_NEW_RULE_FITS, ZGT_BEST_RULE = range(Kind.ZGT, Kind.ON_THE_DAY)
 
 
 class Rule(NamedTuple):
