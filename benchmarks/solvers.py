@@ -133,12 +133,20 @@ def years(zgt: Instance) -> None:
         print(f"{policy} ZGT year: {seconds:.2f} s, {seconds / plain:.0f}x risk-aware's")
 
 
+def price_on_the_day(zgt: Instance) -> None:
+    """The two runs take turns, so that a slow moment of the machine falls on both."""
+    for policy in ("risk-aware", "rolling", "anticipatory"):
+        ratios = [simulated(zgt, policy, 3, same_day_cost=10) / simulated(zgt, policy, 3) for _ in range(15)]
+        print(f"{policy} ZGT year with a same_day_cost: {np.median(ratios):.2f}x")
+
+
 def main(days: int = 365) -> None:
     zgt = load_instance("zgt")
     decisions(zgt, days)
     two_weeks_through_pyomo(zgt)
     training(load_instance("toy"))
     years(zgt)
+    price_on_the_day(zgt)
 
 
 if __name__ == "__main__":

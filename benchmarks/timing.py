@@ -20,9 +20,9 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return median(seconds), result
 
 
-def simulated(instance: Instance, policy: str, repeats: int = 21) -> float:
+def simulated(instance: Instance, policy: str, repeats: int = 21, **options: Any) -> float:
     """Seconds to draw a year's patients and run the policy on them."""
-    chosen = make_policy(policy, instance)
+    chosen = make_policy(policy, instance, **options)
     run(instance, chosen, replication_patients(instance, 2))  # compiles
     return timed(lambda: run(instance, chosen, replication_patients(instance, 365)), repeats)[0]
 

@@ -146,45 +146,39 @@ def saved(advice, pharmacy, policy):
     return f"{advice.loc[(pharmacy, policy), 'percent']:.0f}%".replace("-", "−")
 
 
-PUBLISHED, CAPS, ROUTINE = "As published", "Caps and sizes (made up)", "routine + watch list"
+PUBLISHED, CAPS = "As published", "Caps and sizes (made up)"
+ADVISED = ["day-ahead", "advised"]
 
 
 def test_the_readmes_numbers_are_the_notebooks(advice):
-    for (_, loses, *savings), pharmacy in zip(table_rows(PAGES[0], "Pharmacy"), [PUBLISHED, CAPS], strict=True):
+    pharmacies = [PUBLISHED, "Without the doubtful rows", CAPS]
+    for (_, loses, *savings), pharmacy in zip(table_rows(PAGES[0], "Pharmacy"), pharmacies, strict=True):
         assert loses == rounded_euros(advice.loc[pharmacy, "baseline"].iloc[0])
-        assert savings == [saved(advice, pharmacy, policy) for policy in ("zgt-best-rule", "by-hand", "rolling")]
-    prose = " ".join(line for line in PAGES[0].read_text(encoding="utf-8").splitlines() if not line.startswith("|"))
-    (share,) = re.findall(r"€[\d,.]+M?|\d+%", prose)
+        assert savings == [saved(advice, pharmacy, policy) for policy in ("zgt-best-rule", *ADVISED)]
+    (share,) = re.findall(r"one drug gives (\d+%)", " ".join(PAGES[0].read_text(encoding="utf-8").split()))
     assert f"Medication 54 gives {share}" in printed_by("08")
 
 
-def test_the_advices_numbers_are_the_notebooks(advice):
-    meant = [
-        (PUBLISHED, ROUTINE),
-        (CAPS, "on-the-day"),
-        ("Tight capacity", "by-hand + filling"),
-        ("Long notice", ROUTINE),
-        ("No record: told 1%", ROUTINE),
-    ]
-    rows = table_rows(ROOT / "docs" / "policies.md", "Your pharmacy")
-    for (_, _, by_hand, software, by_software), (pharmacy, first) in zip(rows, meant, strict=True):
-        assert by_hand == saved(advice, pharmacy, first)
-        assert by_software == saved(advice, pharmacy, re.search(r"`(.*?)`", software)[1])
+def test_the_advice_and_notebook_00_repeat_the_tables_savings(advice):
+    cells = json.loads((ROOT / "notebooks" / "00_start_here.ipynb").read_bytes())["cells"]
+    headline = "".join(cells[-1]["source"]).split("## What we recommend")[1].split("##")[0]
+    for text in (headline, (ROOT / "docs" / "advice.md").read_text(encoding="utf-8")):
+        assert re.findall(r"saves (\d+%)", text) == [saved(advice, PUBLISHED, policy) for policy in ADVISED]
 
 
 def test_the_advices_sentences_follow_from_the_table(advice):
-    percent = advice["percent"]
-    assert percent["No record: told 0%", "rolling"] < percent["No record: told 0%", "by-hand"]
-    assert percent["Tight capacity", "rolling"] < percent["Tight capacity", "by-hand + filling"]
-    assert advice.loc[(PUBLISHED, ROUTINE), "moved"] < 0
-    assert advice.loc[PUBLISHED].loc[["by-hand", "rolling", "anticipatory"], "moved"].min() > 2000
+    advised = advice.query("policy in @ADVISED")
+    is_tight = advised.index.get_level_values("pharmacy").str.lower().str.contains("tight")
+    assert (advised["percent_high"] > 0).all()
+    assert (advised["moved_percent"][~is_tight] < 3).all() and (advised["moved_percent"][is_tight] > 0).all()
+    assert advice.loc[("Caps on everything (made up)", "day-ahead"), "percent_low"] < 0
+    assert advised.xs("advised", level="policy")["percent"].idxmin() == "Many cancellations (made up)"
 
 
-def test_notebook_00_repeats_the_headline(advice):
-    cells = json.loads((ROOT / "notebooks" / "00_start_here.ipynb").read_bytes())["cells"]
-    headline = "".join(cells[-1]["source"]).split("## What we recommend")[1].split("##")[0]
-    expected = [saved(advice, pharmacy, policy) for pharmacy in (PUBLISHED, CAPS) for policy in ("by-hand", "rolling")]
-    assert re.findall(r"\d+%", headline) == expected
+def test_the_example_settings_are_the_advised_ones():
+    *_, with_software = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "advice.md").read_text("utf-8"), re.DOTALL)
+    example = tomllib.loads((ROOT / "data" / "example_settings.toml").read_text(encoding="utf-8"))
+    assert tomllib.loads(with_software).items() <= example.items()
 
 
 def test_the_api_page_lists_every_public_name():

@@ -2,7 +2,7 @@
 
 Each medication gets its own cheapest schedule. That is the MIP's optimum if no day overflows, no vial stays open
 overnight, and no medication has more than SLOTS requests with a choice of days. Otherwise the search is a heuristic,
-whose gap is in docs/policies.md.
+whose gap is in docs/benchmark.md.
 """
 
 import numpy as np
