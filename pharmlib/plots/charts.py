@@ -1,7 +1,10 @@
-"""The charts that several notebooks draw."""
+"""The charts that several notebooks draw.
 
-from collections.abc import Sequence
-from typing import Any, cast
+A chart of several policies takes `colours`, a dictionary by label. `colours_in` chooses those that it lacks.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, cast
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -12,10 +15,11 @@ from matplotlib.ticker import MaxNLocator
 from pharmlib.basics.text import euros
 from pharmlib.experiments.results import Results
 from pharmlib.plots.output import show
-from pharmlib.plots.style import PART_COLOURS, colour, euro_axis
+from pharmlib.plots.style import PART_COLOURS, colours_in, euro_axis
 from pharmlib.plots.words import MEASURE_NAMES
 
 _THINNEST = 0.002  # of the longest bar, which is about one pixel
+Colours: TypeAlias = Mapping[str, Any] | None
 
 
 def cost_curves(
@@ -25,6 +29,7 @@ def cost_curves(
     title: str,
     close: Sequence[str] = (),
     measure: str = "thesis_cost",
+    colours: Colours = None,
 ) -> Figure:
     """Show the first run's cumulative cost beside the interval over all runs, and return the figure.
 
@@ -40,6 +45,7 @@ def cost_curves(
     rows = 2 if close else 1
     figure, panels = plt.subplots(rows, 2, figsize=(10.5, 1.2 + 3 * rows), width_ratios=(3, 2), squeeze=False)
     figure.suptitle(title, x=0.01, ha="left")
+    baseline_colour, *_ = colours_in(panels[0, 0], policies, colours)
     _curves_and_bars(panels[0], curves, means)
     panels[0, 0].set(title="One run", ylabel=f"{label} so far")
     panels[0, 0].legend()
@@ -52,7 +58,7 @@ def cost_curves(
         _curves_and_bars(panels[1], differences, extra)
         panels[1, 0].set(title=f"The same run, minus {baseline}", ylabel="Extra cost so far")
         panels[1, 1].set(title="Mean, paired 95% interval", xlabel=f"Extra cost over {baseline}")
-        panels[1, 1].axvline(0, color=colour(baseline))
+        panels[1, 1].axvline(0, color=baseline_colour)
         numbers = numbers.join(pd.concat([differences[list(close)], extra.T]).add_suffix(f" minus {baseline}"))
     show(figure, name, numbers.round().rename_axis("day_or_statistic"))
     return figure
@@ -66,23 +72,22 @@ def _first_run(results: Results, measure: str) -> pd.DataFrame:
 
 def _curves_and_bars(panels: Sequence[Axes], curves: pd.DataFrame, means: pd.DataFrame) -> None:
     left, right = panels
-    colours_used: list[str] = []
-    for policy in curves.columns:
-        dashes = "--" if colour(policy) in colours_used else "-"
-        width = 1.5 if colours_used else 4  # The first line shows behind one that nearly equals it.
-        left.plot(curves[policy], dashes, color=colour(policy), linewidth=width, label=policy)
-        colours_used.append(colour(policy))
+    colours = colours_in(left, curves.columns)
+    for at, policy in enumerate(curves.columns):
+        dashes = "--" if colours[at] in colours[:at] else "-"
+        width = 1.5 if at else 4  # The first line shows behind one that nearly equals it.
+        left.plot(curves[policy], dashes, color=colours[at], linewidth=width, label=policy)
     left.set_xlabel("Day")
     euro_axis(left.yaxis)
     interval_bars(right, means)
     right.set_ylim(len(means) - 0.3, -0.7)  # A lone bar would fill the panel.
 
 
-def interval_bars(axes: Axes, table: pd.DataFrame, colours: Sequence[str] | str | None = None) -> Figure:
-    """A labelled bar per row of a table with mean, low and high in euros."""
+def interval_bars(axes: Axes, table: pd.DataFrame, colours: Colours | Sequence[str] = None) -> Figure:
+    """A labelled bar per row of a table with mean, low and high in euros. `colours` may also be one, or a list."""
     errors = [table["mean"] - table["low"], table["high"] - table["mean"]]
-    colours = colours or [colour(policy) for policy in table.index]
-    bars = axes.barh(table.index, table["mean"], xerr=errors, color=colours, height=0.6, error_kw={"capsize": 3})
+    own = _by_row(axes, table, colours)
+    bars = axes.barh(table.index, table["mean"], xerr=errors, color=own, height=0.6, error_kw={"capsize": 3})
     axes.bar_label(bars, [euros(mean) for mean in table["mean"]], padding=4)
     axes.margins(x=0.45)
     axes.yaxis.set_inverted(True)
@@ -93,7 +98,12 @@ def interval_bars(axes: Axes, table: pd.DataFrame, colours: Sequence[str] | str 
 
 
 def spillage_boxes(
-    results: Results, policies: Sequence[str], name: str, title: str, open_days: Sequence[int] | None = None
+    results: Results,
+    policies: Sequence[str],
+    name: str,
+    title: str,
+    open_days: Sequence[int] | None = None,
+    colours: Colours = None,
 ) -> pd.DataFrame:
     """Box plots of the first run's daily spillage. Returns each box's numbers, as a table that has the `.figure`.
 
@@ -107,7 +117,7 @@ def spillage_boxes(
         days = days[(days.index % 7).isin(open_days)]
         label = "Spillage per open day"
     figure, axes = plt.subplots()
-    palette = [colour(policy) for policy in policies]
+    palette = colours_in(axes, policies, colours)
     median = {"color": "white", "linewidth": 2}
     sns.boxplot(days, palette=palette, saturation=1, width=0.5, medianprops=median, ax=axes)
     axes.set(title=title, xlabel="", ylabel=label)
@@ -133,33 +143,41 @@ def stacked_parts(axes: Axes, parts: pd.DataFrame) -> Figure:
     return _figure_of(axes)
 
 
-def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Sequence[str] | None = None) -> Figure:
+def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Colours | Sequence[str] = None) -> Figure:
     """A labelled point with its interval per row of `Results.saving`, in percent, beside a line for the baseline."""
-    for at, (label, row) in enumerate(savings.iterrows()):
-        own = colours[at] if colours else colour(str(label))
+    by_row = _by_row(axes, savings, colours)
+    for at, (_, row) in enumerate(savings.iterrows()):
+        own = by_row[at]
         axes.plot([row["percent_low"], row["percent_high"]], [at, at], color=own)
         axes.plot(row["percent"], at, "o", color=own, markeredgecolor="black", markeredgewidth=0.5)
         text = f"{row['percent']:z.1f}%".replace("-", "−")
         above: dict[str, Any] = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
         axes.annotate(text, (row["percent"], at), size="small", bbox={"color": "white", "pad": 0}, **above)
-    axes.axvline(0, color=colour(baseline), linewidth=1)
+    axes.axvline(0, color=colours_in(axes, [baseline])[0], linewidth=1)
     axes.set_yticks(range(len(savings)), savings.index)
     axes.set(xlabel=f"Saved on {baseline} (%), with paired 95% interval", ylim=(len(savings) - 0.5, -0.8), xmargin=0.12)
     return _figure_of(axes)
 
 
-def percent_lines(axes: Axes, savings: pd.DataFrame, baseline: str) -> Figure:
+def percent_lines(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Colours = None) -> Figure:
     """A line per policy through several `Results.saving` tables, joined by `pd.concat` with a label for each."""
     by_policy = savings.groupby("policy", sort=False)
     labels = savings.index.unique(0)
+    *by_line, baseline_colour = colours_in(axes, [*savings.index.unique("policy"), baseline], colours)
     for number, (policy, line) in enumerate(by_policy):
         shift = 0.07 * (number - (len(by_policy) - 1) / 2)  # Side by side, so that no interval hides another.
         places = [at + shift for at in range(len(labels))]
         margin = line["percent_high"] - line["percent"]
-        axes.errorbar(places, line["percent"], margin, fmt="o-", color=colour(str(policy)), label=policy)
-    axes.axhline(0, color=colour(baseline), label=baseline)
+        axes.errorbar(places, line["percent"], margin, fmt="o-", color=by_line[number], label=policy)
+    axes.axhline(0, color=baseline_colour, label=baseline)
     axes.set_xticks(range(len(labels)), labels.astype(str))
     return _figure_of(axes)
+
+
+def _by_row(axes: Axes, table: pd.DataFrame, colours: Colours | Sequence[str]) -> Sequence[Any]:
+    if colours is None or isinstance(colours, Mapping):
+        return colours_in(axes, table.index, colours)
+    return colours or colours_in(axes, table.index)
 
 
 def _figure_of(axes: Axes) -> Figure:

@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,7 @@ def _markdown_row(cells: Iterable[object]) -> str:
 
 
 def show(figure: Figure, name: str, data: pd.DataFrame) -> None:
-    """Display a figure. Under `pharmlib reproduce`, also write it as name.png, and its numbers as name.csv."""
+    """Display a figure. If PHARMLIB_FIGURES names a folder, also write name.png there, and its numbers as name.csv."""
     png = _drawn(figure, "png")  # Drawn here, since a notebook draws figures only with its own backend.
     if folder := os.environ.get(FIGURES_VARIABLE):
         only_row_numbers = data.index.names == [None] and data.index.dtype.kind == "i"
@@ -60,6 +61,8 @@ def show(figure: Figure, name: str, data: pd.DataFrame) -> None:
         table = table.map(guard_formula).rename(columns=guard_formula)
         files = {"png": png, "csv": table.to_csv(index=False, float_format="%.7g", lineterminator="\n").encode()}
         files |= {kind: _drawn(figure, kind) for kind in os.environ.get(FORMATS_VARIABLE, "").split(",") if kind}
+        with suppress(OSError):  # `replacing` says what is wrong with a folder.
+            Path(folder).mkdir(parents=True, exist_ok=True)
         for kind, content in files.items():
             with replacing(Path(folder, f"{name}.{kind}")) as scratch:
                 scratch.write_bytes(content)

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from html import escape
+from itertools import chain
 from typing import Any
 
 import ipywidgets
@@ -33,8 +34,10 @@ PANEL_POLICIES = (
 _REQUESTS_PER_DRAWING = 150_000
 _MOST_YEARS = 20
 _MOST_YEARS_WITH_LEVERS = 8
-_LOOK: dict[str, Any] = {"style": {"description_width": "15em"}, "layout": {"width": "42em"}}
+_LOOK: dict[str, Any] = {"style": {"description_width": "14em"}, "layout": {"width": "31em"}}
 _OFF = "off"  # not None, which a dropdown takes for no choice, and shows as an empty box
+_COSTS = "What each policy costs: less is better"
+_SAVINGS = "What the levers and each policy save: more is better"
 _TOLERANCES = {"off": _OFF, "within 2%": 0.02, "within 5%": 0.05, "within 10%": 0.1}
 
 
@@ -68,11 +71,11 @@ def _simulated(instance: Instance, policies: Sequence[str], most_years: int, **l
     return simulate(instance, policies, replications=min(most_years, max(3, affordable)), workers=1, **levers)
 
 
-def chart(costs: pd.DataFrame, measure: str = "Avoidable cost per year") -> Figure:
+def chart(costs: pd.DataFrame, measure: str = "Avoidable cost per year", title: str = _COSTS) -> Figure:
     figure = Figure(figsize=(7, 1.3 + 0.4 * len(costs)), layout="constrained")
     axes = figure.subplots()
     interval_bars(axes, costs)
-    axes.set(title="Simulated years, with 95% intervals", xlabel=measure)
+    axes.set(title=title, xlabel=f"{measure}, with 95% intervals")
     return figure
 
 
@@ -99,12 +102,14 @@ class Panel(ipywidgets.VBox):
 
     def __init__(self, instance: Instance | str, policies: Sequence[str] = ("zgt", "myopic", "risk-aware")) -> None:
         self.instance = as_instance(instance)
-        controls = [*self._pharmacy_controls(policies), *self._lever_controls()]
+        columns = [self._pharmacy_controls(policies), self._lever_controls()]
         # An Image, not an Output: capturing output can hang a run that has no browser.
         self.picture = ipywidgets.Image(layout={"max_width": "700px"})
         self.caption = ipywidgets.HTML()
-        super().__init__([*controls, self.picture, self.caption])
-        for control in controls:
+        # Two columns, with the caption right below them, keep "Simulating …" in view on a small screen.
+        controls = ipywidgets.HBox([ipywidgets.VBox(column) for column in columns], layout={"flex_flow": "row wrap"})
+        super().__init__([controls, self.caption, self.picture])
+        for control in chain(*columns):
             control.observe(self._redraw, "value")
         self._redraw()
 
@@ -182,7 +187,7 @@ class Panel(ipywidgets.VBox):
         table = savings_in_words(savings).to_html(border=0, col_space="11em")
         table = f'<div style="text-align: right">{table}</div>'
         caption = f"{escape(words)}{table}These are clinical decisions. The model knows only their cost."
-        return chart(self.costs, f"Bill saved per year, on {baseline} with no lever"), caption
+        return chart(self.costs, f"Bill saved per year on {baseline} with no lever", _SAVINGS), caption
 
     def __repr__(self) -> str:
         return "A what-if panel. Run this notebook in JupyterLab to use it."

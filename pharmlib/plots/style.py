@@ -1,10 +1,16 @@
 """The figures' common look: colours, fonts and axes."""
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import matplotlib.style
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.ticker import Formatter
 
 from pharmlib.basics.text import euros
 
@@ -24,6 +30,10 @@ POLICY_COLOURS = {
     "by-hand": "#7B3294",
     "day-ahead": "#A50F15",
 }
+# For a reader's own policies, in the order in which a figure meets them. None is near a named policy's colour.
+_OWN_COLOURS = ("#EE3377", "#999933", "#004488", "#00C2C7", "#BB99FF", "#FFAABB")
+_GOLDEN_ANGLE = 0.381966  # Hues that are this far apart never repeat.
+_colours_of_figure: WeakKeyDictionary[Any, dict[str, Any]] = WeakKeyDictionary()
 # Paul Tol's muted palette, so that a cost part is never mistaken for a policy.
 PART_COLOURS = {
     "spillage": "#332288",
@@ -43,10 +53,41 @@ def use_style() -> None:
 
 
 def colour(policy: str) -> str:
-    """A policy's colour. A label such as "lookahead (Table 3)" takes that of its first word."""
-    return POLICY_COLOURS.get(policy.split()[0], "#777777")
+    """A named policy's colour. A label such as "lookahead (Table 3)" takes that of its first word. Others are grey."""
+    return _named_colour(policy) or "#777777"
+
+
+def _named_colour(label: str) -> str | None:
+    return POLICY_COLOURS.get(label.strip().partition(" ")[0])
+
+
+def colours_in(axes: Axes, labels: Iterable[object], given: Mapping[str, Any] | None = None) -> list[Any]:
+    """A colour for each label, which it keeps in all panels of this figure. Each label of one's own gets another."""
+    known = _colours_of_figure.setdefault(axes.get_figure(root=True), {})
+    known.update({str(label): each for label, each in (given or {}).items()})
+    names = [str(label) for label in labels]
+    for name in names:
+        if name not in known:
+            known[name] = _named_colour(name) or _unused_colour(list(known.values()))
+    return [known[name] for name in names]
+
+
+def _unused_colour(used: list[Any]) -> str:
+    taken = {to_hex(each) for each in used}
+    unused = [each for each in _OWN_COLOURS if to_hex(each) not in taken]
+    return unused[0] if unused else to_hex(tuple(hsv_to_rgb((len(used) * _GOLDEN_ANGLE % 1, 0.7, 0.75))))
+
+
+class _Euros(Formatter):
+    """All ticks of an axis in one form: millions if the axis reaches a million, and whole amounts otherwise."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        ends = self.axis.get_view_interval() if self.axis else [x]
+        if max(map(abs, ends)) < 1e6 or x == 0:
+            return euros(x, millions=False)
+        return f"{'−' if x < 0 else ''}€{abs(x) / 1e6:,.7g}M"
 
 
 def euro_axis(axis: Axis) -> None:
     """Write an axis's ticks as euros."""
-    axis.set_major_formatter(lambda amount, _: euros(amount))
+    axis.set_major_formatter(_Euros())

@@ -1,9 +1,11 @@
 """Numbers and policies in words, for sentences that stay true when a parameter changes."""
 
 import math
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import euros
 from pharmlib.experiments.results import Results
 
@@ -52,9 +54,18 @@ def with_interval(row: pd.Series, percent: bool = False) -> str:
     return "{} ({} to {})".format(*(euros(row[each], millions=False) for each in ("mean", "low", "high")))
 
 
-def savings_table(results: Results, baseline: str) -> pd.DataFrame:
-    """The percentage that each policy saves on the baseline in each of MEASURE_NAMES, as text with its interval."""
-    columns = {name: results.saving(baseline, measure) for measure, name in MEASURE_NAMES.items()}
+def savings_table(results: Results, baseline: str, measures: str | Iterable[str] | None = None) -> pd.DataFrame:
+    """The percentage that each policy saves on the baseline in each measure, as text with its interval.
+
+    `measures` may name a cost of one's own, or a sum such as "avoidable + labour". A dictionary gives titles too.
+    """
+    if measures is None:
+        measures = MEASURE_NAMES
+    titles = measures if isinstance(measures, Mapping) else MEASURE_NAMES
+    chosen = [measures] if isinstance(measures, str) else list(measures)
+    if not chosen:
+        raise InputError("measures must name at least one measure.")
+    columns = {titles.get(measure, measure): results.saving(baseline, measure) for measure in chosen}
     table = pd.DataFrame({name: saved.apply(with_interval, axis=1, percent=True) for name, saved in columns.items()})
     return table.map(lambda text: text.replace("-", "−")).rename_axis(f"Saved on {baseline}")
 
