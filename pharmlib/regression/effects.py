@@ -30,4 +30,7 @@ def normal_equations(fit: RegressionResultsWrapper, outcome: pd.Series | None = 
     """The fit's coefficients by the closed form, or those that it would give for another outcome of the same rows."""
     matrix = fit.model.exog
     values = fit.model.endog if outcome is None else outcome.loc[fit.resid.index].to_numpy()
-    return pd.Series(np.linalg.solve(matrix.T @ matrix, matrix.T @ values), fit.params.index).round(12)
+    coefficients = np.linalg.solve(matrix.T @ matrix, matrix.T @ values)
+    # Rounding noise is told by what a term adds to the outcome, since its coefficient alone depends on its unit.
+    is_noise = np.abs(coefficients) * np.abs(matrix).max(axis=0) < 1e-10 * np.abs(values).max()
+    return pd.Series(np.where(is_noise, 0.0, coefficients), fit.params.index)
