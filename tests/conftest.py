@@ -47,6 +47,28 @@ def one_drug():
 
 
 @pytest.fixture
+def fixtures():
+    return Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture
+def csv(tmp_path):
+    """Write lines as a file, and return its path."""
+
+    def write(*lines, name="file.csv"):
+        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def case(fixtures, monkeypatch):
+    """Go into a case's folder."""
+    return lambda name: monkeypatch.chdir(fixtures / "cases" / name)
+
+
+@pytest.fixture
 def command(capsys):
     """Run the command line. Returns its exit status, standard output and standard error."""
 

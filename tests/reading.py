@@ -1,0 +1,29 @@
+"""What the tests of the file readers share."""
+
+import pandas as pd
+
+from pharmlib.loading.medication_table import read_medications
+from pharmlib.pharmacy.export.orders import read_requests
+from pharmlib.pharmacy.settings import Settings
+from pharmlib.tables.warnings import collecting_warnings
+
+MARCH = "2026-03-02"
+HEADER = "request,medication,dose,appointment"
+MEDICATIONS = read_medications(
+    pd.DataFrame({"medication": ["small", "large"], "vial_size": [3.5, 2500], "unit": "mg"}).assign(
+        vial_price=100, shelf_life_days=2
+    )
+)
+
+
+def actions(result):
+    return dict(zip(result.requests["request"], result.requests["action"], strict=True))
+
+
+def with_warnings(read, *arguments, **options):
+    with collecting_warnings() as warnings:
+        return read(*arguments, **options), warnings
+
+
+def requests_of(path, date=MARCH, **settings):
+    return with_warnings(read_requests, path, MEDICATIONS, settings=Settings(date=date, **settings))
