@@ -4,7 +4,6 @@ Nothing here chooses between readings. `columns` does, from the rest of the file
 """
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, timezone
@@ -14,6 +13,7 @@ from math import isfinite, isnan, nan
 from numbers import Real
 
 from pharmlib.basics.text import as_text, name_key
+from pharmlib.tables.raised_marks import Marked, has_raised_mark
 
 DECIMAL_MARKS = ("point", "comma")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -42,8 +42,6 @@ _PLAIN_NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9][0-9]?)?")
 _BARE_NUMBER = re.compile(r"[\d.,]*")
 _UNIT_AFTER = re.compile(r"(?P<number>[+-]?[\d.,' ]*\d) ?(?P<unit>(?!e[+-]?\d+$)[^\W\d_].*)")
 _UNIT_BEFORE = re.compile(r"(?P<unit>[^\W\d_]+) ?=? ?(?P<number>\d[\d.,]*)")
-_LEVEL, _RAISED = "0123456789abcdefghijklmnoprstuvwxyz", "⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻ"
-_RAISED_MARK = re.compile(rf"(?!(?<=[mM])²)(?<![x×]10)[{_RAISED}]")  # but not in a unit: m², or x10⁶ IU
 _ERROR = re.compile(r"#(n/a|n/b|nv|[a-z/0_]+[!?]|#+)|err:\d+")
 _NUMBER = r"[+-]?(?=\{mark}?\d)(?:\d*|[1-9]\d?\d?([ '{group}])\d\d\d(?:\1\d\d\d)*)(?:\{mark}\d*)?(?:[eE][+-]?\d+)?"
 _POINT = re.compile(_NUMBER.format(mark=".", group=","), re.ASCII)
@@ -140,28 +138,12 @@ def header_key(header: str) -> str:
 
 def _plain(cell: object) -> str:
     text = name_key(cell).translate(_SIGNS)
-    return text if len(text) <= _LONGEST else ""
+    return text if len(text) <= _LONGEST and not isinstance(cell, Marked) else ""
 
 
 def is_error(cell: object) -> bool:
     """Whether the cell shows a spreadsheet's error, such as #REF!."""
     return isinstance(cell, str) and cell[:1] in "#E" and bool(_ERROR.fullmatch(cell.strip().lower()))
-
-
-def with_raised_marks(runs: Sequence[tuple[str, bool]]) -> str | None:
-    """A workbook's text from its runs, each raised or not, so that 700 with a raised 1 is 700¹ and not 7001.
-
-    None if that changes nothing, or if the text holds no number that a mark could join.
-    """
-    superscripts = str.maketrans(_LEVEL, _RAISED)
-    # A longer word stays as it is, such as the "nd" of 2nd.
-    shown = [run.translate(superscripts) if raised and not re.search("[a-z]{2}", run) else run for run, raised in runs]
-    text = "".join(shown)
-    return text if shown != [run for run, _ in runs] and re.search(r"\d", text) else None
-
-
-def has_raised_mark(cell: object) -> bool:
-    return bool(_RAISED_MARK.search(str(cell)))
 
 
 def currency_of(cell: object) -> str:

@@ -15,6 +15,7 @@ from pharmlib.basics.text import as_text
 from pharmlib.tables import cells
 from pharmlib.tables.conventions import question_decimal_mark, settle_dates, settle_numbers
 from pharmlib.tables.headers import bracketed
+from pharmlib.tables.raised_marks import has_raised_mark
 from pharmlib.tables.table import Table
 from pharmlib.tables.time_zones import assumed_zone, local_time
 from pharmlib.tables.warnings import warn
@@ -140,8 +141,8 @@ def _doubt(kind: Kind, cell: object) -> str:
         return "is a formula with no saved result. Open the file in a spreadsheet program, recalculate it and save it."
     if cells.is_error(cell):
         return "is a spreadsheet's error, not a value."
-    if kind != "text" and cells.has_raised_mark(cell):
-        return "has a raised mark, such as a footnote's or a power's."
+    if kind != "text" and has_raised_mark(cell):
+        return "has a raised mark or a lowered one, such as a footnote's or a power's."
     shown_otherwise = isinstance(cell, cells.Formatted) and (cell.disguised or (cell.rounded and kind == "amount"))
     if shown_otherwise and kind in NUMBERS:
         return "is stored, but the cell's format shows another number, or may."

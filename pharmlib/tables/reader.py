@@ -18,6 +18,7 @@ from pharmlib.tables.grids import MAX_COLUMNS
 from pharmlib.tables.headers import Wanted, find_header, match_header
 from pharmlib.tables.opening import open_grids
 from pharmlib.tables.options import ReadOptions
+from pharmlib.tables.raised_marks import Marked
 from pharmlib.tables.rows import collect_rows, leave_out_footer
 from pharmlib.tables.table import Table
 from pharmlib.tables.unread import report_unread
@@ -137,7 +138,7 @@ def _join(table: Table, column: str, headers: Sequence[str]) -> None:
 
 def _joined(cells: Sequence[object]) -> object:
     for cell in cells:
-        if isinstance(cell, Uncalculated) or is_error(cell):
+        if isinstance(cell, Uncalculated | Marked) or is_error(cell):
             return cell  # so that it is refused
     to_the_second = (pd.Timestamp(cell).round("s") if isinstance(cell, datetime) else cell for cell in cells)
     texts = (_MIDNIGHT.sub("", as_text(cell)) for cell in to_the_second)

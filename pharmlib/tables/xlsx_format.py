@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element, fromstring, iterparse
 
-from pharmlib.tables.cells import Uncalculated, with_raised_marks
+from pharmlib.tables.cells import Uncalculated
 from pharmlib.tables.grids import Markup, check_area
 from pharmlib.tables.number_formats import under_format
+from pharmlib.tables.raised_marks import Run, with_raised_marks
 
 _TRUE = ("1", "true")
 # The formats that a file gives only by number. Calamine reads the dates, and we refuse those not listed.
@@ -21,7 +22,8 @@ _BUILT_IN_FORMATS = {
     **dict.fromkeys([9, 10], "0%"),
     11: "0.00E+00",
 }
-_MARKED = re.compile(rb"""[<:]f[ >/]| hidden=.[1t]| ht=["']0["']| t=["']e["']|[<:]strike|superscript""")
+_HEIGHTS = {"superscript": 1, "subscript": -1}
+_MARKED = re.compile(rb"""[<:]f[ >/]| hidden=.[1t]| ht=["']0["']| t=["']e["']|[<:]strike|vertAlign""")
 _FILLED_CELL = re.compile(rb"""[<:]c [^>]*?\br=["']([A-Z]+)(\d+)[^>]*(?<!/)>""")
 
 
@@ -31,8 +33,8 @@ class _Book:
 
     formats: dict[str, str]  # by style, for those whose format can add to a number's meaning
     struck_styles: set[str]
-    struck_strings: set[str]
-    raised_strings: dict[str, str]  # by their number, as they are shown
+    heights: dict[str, int]  # by style, for those whose font is raised or lowered
+    strings: dict[str, Element]  # by their number, if any of them may be struck, raised or lowered
     never_calculated: bool  # Programs that cannot calculate save 0 for each formula, and leave this mark.
 
 
@@ -45,14 +47,19 @@ def xlsx_markup(path: str | Path, members: dict[str, bytes]) -> dict[str, Markup
     by_id = {name: parts.get(part, b"") for name, _, part in relations}
     by_kind = {kind: parts.get(part, b"") for _, kind, part in relations}
 
-    formats, struck_styles = _styles(fromstring(by_kind.get("styles") or b"<none/>"))
+    styles = fromstring(by_kind.get("styles") or b"<none/>")
+    formats, struck_styles = _styles(styles)
+    heights = _heights(styles)
+    shared = by_kind.get("sharedStrings") or b"<none/>"
+    may_be_marked = heights or b"strike" in shared or b"vertAlign" in shared
+    strings = {str(at): string for at, string in enumerate(fromstring(shared))} if may_be_marked else {}
     never_calculated = any(each.get("fullCalcOnLoad") in _TRUE for each in workbook.iterfind("{*}calcPr"))
-    book = _Book(formats, struck_styles, *_marked_strings(by_kind.get("sharedStrings", b"")), never_calculated)
+    book = _Book(formats, struck_styles, heights, strings, never_calculated)
     markups = {}
     for sheet in workbook.iterfind("{*}sheets/{*}sheet"):
         xml = by_id[next(value for key, value in sheet.items() if key.endswith("}id"))]
         _check_reach(path, xml)
-        worth_a_walk = formats or struck_styles or book.struck_strings or book.raised_strings or _MARKED.search(xml)
+        worth_a_walk = formats or struck_styles or may_be_marked or _MARKED.search(xml)
         markups[sheet.get("name", "")] = _walk(xml, book) if xml and worth_a_walk else Markup()
     return markups
 
@@ -83,17 +90,28 @@ def _styles(styles: Element) -> tuple[dict[str, str], set[str]]:
     return formats, struck
 
 
-def _marked_strings(xml: bytes) -> tuple[set[str], dict[str, str]]:
-    """The shared strings that are struck through, and those with a raised mark."""
-    strings = list(enumerate(fromstring(xml))) if b"strike" in xml or b"superscript" in xml else []
-    struck = {str(at) for at, string in strings if _has_strike(string)}
-    return struck, {str(at): text for at, string in strings if (text := _raised_text(string))}
+def _height(font: Element) -> int:
+    position = font.find("{*}vertAlign")
+    return 0 if position is None else _HEIGHTS.get(position.get("val", ""), 0)
 
 
-def _raised_text(string: Element) -> str | None:
-    raised = "{*}rPr/{*}vertAlign[@val='superscript']"
-    runs = [(run.findtext("{*}t", ""), run.find(raised) is not None) for run in string.iterfind("{*}r")]
-    return with_raised_marks([(string.findtext("{*}t", ""), False), *runs])
+def _heights(styles: Element) -> dict[str, int]:
+    of_font = {str(at): _height(font) for at, font in enumerate(styles.iterfind("{*}fonts/*"))}
+    named = {str(at): style for at, style in enumerate(styles.iterfind("{*}cellStyleXfs/*"))}
+    heights = {}
+    for at, style in enumerate(styles.iterfind("{*}cellXfs/*")):
+        parent = style if style.get("applyFont") in _TRUE else named.get(style.get("xfId", ""), style)
+        if height := of_font.get(style.get("fontId", "")) or of_font.get(parent.get("fontId", "")):
+            heights[str(at)] = height
+    return heights
+
+
+def _runs(string: Element, height_of_cell: int) -> Iterator[Run]:
+    """A run without a font of its own has the cell's."""
+    yield string.findtext("{*}t", ""), height_of_cell
+    for run in string.iterfind("{*}r"):
+        font = run.find("{*}rPr")
+        yield run.findtext("{*}t", ""), height_of_cell if font is None else _height(font)
 
 
 def _column_number(letters: str) -> int:
@@ -136,11 +154,15 @@ def _note_cell(cell: Element, place: tuple[int, int], book: _Book, markup: Marku
     style = cell.get("s") or "0"
     value = (parts["v"].text or "") if "v" in parts else ""
 
-    struck_text = (kind == "s" and value in book.struck_strings) or ("is" in parts and _has_strike(cell))
-    if style in book.struck_styles or struck_text:
+    string = book.strings.get(value) if kind == "s" else parts.get("is")
+    if style in book.struck_styles or (string is not None and _has_strike(string)):
         markup.struck.add(place[0])
 
-    raised_text = book.raised_strings.get(value) if kind == "s" else "is" in parts and _raised_text(parts["is"])
+    height = book.heights.get(style, 0)
+    if string is not None:
+        raised_text = with_raised_marks(list(_runs(string, height)))
+    else:
+        raised_text = with_raised_marks([(value, height)]) if height and kind in ("n", "str") else None
     no_result = "is" not in parts and ("v" not in parts or (kind == "n" and not value))
     placeholder = book.never_calculated and "is" not in parts and value in ("", "0", "0.0")
     if "f" in parts and (no_result or placeholder):
