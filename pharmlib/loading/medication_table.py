@@ -47,7 +47,23 @@ OPTIONAL_MEDICATION_COLUMNS: dict[str, Kind] = {
     "arrival_fraction": "share",
 }
 _OF_A_SIZE = ["medication", "vial_size", "unit", "product", "available"]
-_PER_ITEM = ["", "units", "vial", "flacon", "fl", "cap", "piece", "pc", "stuk", "st"]
+_PER_ITEM = [
+    "",
+    "units",
+    "vial",
+    "flacon",
+    "fl",
+    "cap",
+    "piece",
+    "pc",
+    "stuk",
+    "st",
+    "stk",
+    "stück",
+    "ampoule",
+    "bottle",
+]
+_PER_PACK = re.compile(r"box|pack.*|pkg?|carton|doos|verp.*|.*\d.*")
 _USUAL_VIAL = 500  # in mg and in money, roughly: enough to tell 1.250 from 1,250
 
 
@@ -160,20 +176,40 @@ def _convert_prices(table: Table) -> None:
         if re.search(r"\bcents?\b|(\bper|[/(x])[ _]?\d", header):
             table.refuse(priced, column, "is scaled by its header. Give plain prices, per unit or vial.")
         per = table.units[column].map(lambda word: unit_name(word, table.options.units)).astype(object)
-        if column != "price_per_unit":
-            table.refuse(~per.isin(_PER_ITEM), column, "is not the price of one vial or cap, by its format.")
-            continue
-        in_header = unit_name(re.split(r"per[ _]|/", header)[-1].strip(" )]"), table.options.units)
-        per = per.mask(per == "units", "")  # "Per unit" is what the column means.
-        if is_unit(in_header) and in_header != "units":
-            disagrees = ~per.isin(["", in_header])
-            table.refuse(disagrees, column, f"is per {in_header} by its header, but not by its format.")
-            per[:] = in_header
-        own = unit_of(frame["medication"], frame)
-        factors = np.array([factor(unit or "mg", each) if each else 1.0 for unit, each in zip(own, per, strict=True)])
-        for unit in per[np.isnan(factors)].unique():
-            table.refuse(np.isnan(factors) & priced & (per == unit), column, f"is per {unit}, which does not convert.")
-        frame[column] *= factors
+        if column == "price_per_unit":
+            _convert_price_per_unit(table, per, header)
+        else:
+            _check_price_per_item(table, column, per)
+
+
+def _check_price_per_item(table: Table, column: str, per: pd.Series) -> None:
+    for word in per[~per.isin(_PER_ITEM)].unique():
+        if is_unit(word) or _PER_PACK.fullmatch(word):
+            table.refuse(per == word, column, "is not the price of one vial or cap, by its format.")
+        else:
+            warn(f"{table.source}, column {column}: a price per {word} is read as that of one vial or cap.")
+
+
+def _convert_price_per_unit(table: Table, per: pd.Series, header: str) -> None:
+    frame, column = table.values, "price_per_unit"
+    in_header = unit_name(re.split(r"per[ _]|/", header)[-1].strip(" )]"), table.options.units)
+    per = per.mask(per == "units", "")  # "Per unit" is what the column means.
+    if is_unit(in_header) and in_header != "units":
+        table.refuse(~per.isin(["", in_header]), column, f"is per {in_header} by its header, but not by its format.")
+        per[:] = in_header
+    own = unit_of(frame["medication"], frame)
+    factors = np.array([factor(unit or "mg", each) if each else 1.0 for unit, each in zip(own, per, strict=True)])
+    unconverted = np.isnan(factors) & frame[column].notna()
+    for unit in per[unconverted].unique():
+        rows = unconverted & (per == unit)
+        if unit in ("IU", "mmol") and (own[rows] == "").all():  # Not mL: a liquid's vial is often given in mg.
+            warn(f"{table.source}: a vial_size without a unit is taken to be in {unit}, as its price is.")
+            factors[rows] = 1.0
+        else:
+            table.refuse(
+                rows, column, f"is per {unit}, which does not convert. Give the price of a vial as vial_price."
+            )
+    frame[column] *= factors
 
 
 def _convert_lives(table: Table) -> None:

@@ -13,6 +13,7 @@ from math import isfinite, isnan, nan
 from numbers import Real
 
 from pharmlib.basics.text import as_text, name_key
+from pharmlib.tables.labels import CURRENCIES, Label, read_label
 from pharmlib.tables.raised_marks import Marked, has_raised_mark
 
 DECIMAL_MARKS = ("point", "comma")
@@ -22,21 +23,8 @@ _EPOCH = datetime(1970, 1, 1)
 _LONGEST = 64  # no number or date is longer, and the patterns below stay quick
 
 _SIGNS = str.maketrans("\u2212\u2013\u2011\u2019", "---'")
-_CURRENCY_CODES = "chf sek nok dkk isk pln czk huf ron bgn cad aud nzd sgd hkd jpy cny krw inr ils brl mxn zar kr"
-_CURRENCIES = {
-    "eur": "€",
-    "euro": "€",
-    "euros": "€",
-    "us$": "$",
-    "usd": "$",
-    "gbp": "£",
-    **{sign.lower(): sign for sign in [*"€$£¥₹₩₪₺₽₴", "zł", "Kč", "Ft", "lei", "R$", "A$", "C$", "NZ$", "HK$"]},
-    **{code: f"{code.upper()} " for code in _CURRENCY_CODES.split()},
-}
-_CURRENCY = "|".join(map(re.escape, sorted(_CURRENCIES, key=len, reverse=True)))
+_CURRENCY = "|".join(map(re.escape, sorted(CURRENCIES, key=len, reverse=True)))
 _CURRENCY_SIGN = re.compile(rf"^([+-]?)({_CURRENCY}) ?| ?({_CURRENCY})$")
-_PRICE_LABEL = re.compile(rf"(?P<currency>{_CURRENCY})?\.? ?((/|per ) ?(?P<per>\w+)\.?)?")
-_PLAIN_PRICE = re.compile(r"\(?(ex|excl|inc|incl)\.? (vat|btw)\)?|each|,-+")  # words that change no price
 _NO_CENTS = re.compile(r"[.,]--?$")
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,15}(\.[0-9][0-9]?)?")
 _BARE_NUMBER = re.compile(r"[\d.,]*")
@@ -121,15 +109,6 @@ class Uncalculated:
         return f"={self.formula}"
 
 
-@dataclass(frozen=True)
-class PriceLabel:
-    """What a format shows beside a price, such as €/g."""
-
-    currency: str = ""
-    per: str = ""
-    understood: bool = True
-
-
 @lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """The same for headers, in which a space, _ and - are alike."""
@@ -149,15 +128,11 @@ def is_error(cell: object) -> bool:
 def currency_of(cell: object) -> str:
     """The sign of the currency that the cell shows, or ""."""
     found = _CURRENCY_SIGN.search(_plain(cell))
-    return price_label(cell).currency or (_CURRENCIES[found[2] or found[3]] if found else "")
+    return label_of(cell).currency or (CURRENCIES[found[2] or found[3]] if found else "")
 
 
-def price_label(cell: object) -> PriceLabel:
-    label = name_key(cell.label) if isinstance(cell, Formatted) else ""
-    found = _PRICE_LABEL.fullmatch(_PLAIN_PRICE.sub("", label).strip())
-    if not found:
-        return PriceLabel(understood=False)
-    return PriceLabel(_CURRENCIES.get(found["currency"], ""), found["per"] or "")
+def label_of(cell: object) -> Label:
+    return read_label(cell.label) if isinstance(cell, Formatted) else Label()
 
 
 def split_unit(cell: object) -> tuple[object, str]:

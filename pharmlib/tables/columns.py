@@ -15,6 +15,7 @@ from pharmlib.basics.text import as_text
 from pharmlib.tables import cells
 from pharmlib.tables.conventions import question_decimal_mark, settle_dates, settle_numbers
 from pharmlib.tables.headers import bracketed
+from pharmlib.tables.labels import may_be_one_currency
 from pharmlib.tables.raised_marks import has_raised_mark
 from pharmlib.tables.table import Table
 from pharmlib.tables.time_zones import assumed_zone, local_time
@@ -30,7 +31,7 @@ DATES = ("date", "local date")
 WITH_UNIT = {"amount": cells.split_unit, "duration": cells.split_duration}
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "#n/b"}
 _SPREADSHEET_DIGITS = 15
-_PER_NIGHT = re.compile(r"((/|per ) ?(night|day|nacht|dag))?")
+_PER_NIGHT = ("", "night", "day", "nacht", "dag")
 _LOOKS_LIKE_A_DATE = re.compile(r"\d{4}|[a-z]{3}|[-/].*[-/]", re.IGNORECASE)  # "12.5 3" can be read as one too
 
 _READINGS: dict[str, Callable[[Any], tuple[float, ...]]] = {
@@ -127,12 +128,23 @@ def _values(table: Table, column: Column) -> Any:
         units = column.each(lambda cell: WITH_UNIT[column.kind](cell)[1])
         table.units[column.name] = pd.Series(units, table.raw.index, dtype=object)
     if column.kind == "euros":
-        per = column.each(lambda cell: cells.price_label(cell).per)
+        per = column.each(lambda cell: cells.label_of(cell).per)
         table.units[column.name] = pd.Series(per, table.raw.index, dtype=object)
+    if column.kind in ("euros", "share"):
+        _warn_of_unknown_words(table, column)
     if column.kind == "share" and re.search("%|percent", table.headers[column.name], re.IGNORECASE):
         values = np.where(["%" in as_text(cell) for cell in column.distinct], values, values / 100)
     values = values[column.codes]
     return values.astype("datetime64[s]") if column.kind in DATES else values
+
+
+def _warn_of_unknown_words(table: Table, column: Column) -> None:
+    unknown = column.each(lambda cell: bool(cells.label_of(cell).unknown), bool)
+    for at in np.flatnonzero(table.unexcused(unknown))[:1]:
+        warn(
+            f"{table.source}: {table.name_cell(int(at), column.name)} is read as that plain number, although its "
+            "format has words that pharmlib does not know. If they change nothing, take them out of the format."
+        )
 
 
 def _doubt(kind: Kind, cell: object) -> str:
@@ -146,10 +158,11 @@ def _doubt(kind: Kind, cell: object) -> str:
     shown_otherwise = isinstance(cell, cells.Formatted) and (cell.disguised or (cell.rounded and kind == "amount"))
     if shown_otherwise and kind in NUMBERS:
         return "is stored, but the cell's format shows another number, or may."
-    if kind == "share" and isinstance(cell, cells.Formatted) and not _PER_NIGHT.fullmatch(cell.label):
-        return "has a unit in its format that this column does not take."
-    if kind == "euros" and not cells.price_label(cell).understood:
-        return "has words in its format that are no known currency, alone or per unit."
+    label = cells.label_of(cell)
+    if kind == "share" and (label.scaled or label.per not in _PER_NIGHT):
+        return "has a unit in its format that this column does not take. Give a chance per night, as 0.015 or 1.5%."
+    if kind == "euros" and label.scaled:
+        return "is scaled by its format. Give plain prices, and not thousands or cents."
     if kind == "text" and isinstance(cell, float) and abs(cell) >= 10**_SPREADSHEET_DIGITS:
         return f"is stored as a number, which keeps only {_SPREADSHEET_DIGITS} digits. Export the column as text."
     return ""
@@ -205,5 +218,12 @@ def _find_currency(table: Table, columns: list[Column]) -> None:
         in_header = cells.currency_of(bracketed(table.headers[column.name]).partition("/")[0])
         signs[(signs == "") & ~column.empty[column.codes]] = in_header
         table.currency = table.currency or next(filter(None, signs), "")
-        cause = f"is in another currency than the {table.currency.strip()} before it. Use one currency throughout."
-        table.refuse((signs != "") & (signs != table.currency), column.name, cause)
+        first = table.currency.strip()
+        for sign in dict.fromkeys(signs):
+            if sign.strip() in ("", first):
+                continue
+            if may_be_one_currency(sign, first):
+                warn(f"{table.source}: {first} and {sign.strip()} are read as one currency. Use one sign throughout.")
+            else:
+                cause = f"is in another currency than the {first} before it. Use one currency throughout."
+                table.refuse(signs == sign, column.name, cause)

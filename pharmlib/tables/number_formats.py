@@ -9,9 +9,9 @@ import re
 from math import isclose, isnan
 
 from pharmlib.tables.cells import Formatted, Percentage, number_readings
+from pharmlib.tables.labels import MONEY_SIGNS
 
-_MONEY = "$¢£¥\u20a0-\u20bf"  # with € among them
-_LITERALS = re.compile(rf'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|([{_MONEY}])')
+_LITERALS = re.compile(rf'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|([{MONEY_SIGNS}])')
 _SECTION = re.compile(r'(?:^|;)((?:"[^"]*"|\\.|[^;])*)')
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=)(-?[\d.]+)\]")
 _COMPARISONS = {
@@ -25,7 +25,7 @@ _COMPARISONS = {
 _WORDS = "\0"  # stands for a literal in a format's outline
 _UNDERSTOOD = re.compile(r"[\0%]*(General|@|[#0?]+(,[#0?]+)*(\.(?P<decimals>[#0?]*))?(E\+0+)?)[\0%]*", re.IGNORECASE)
 _DATE = re.compile(r"[dmyhs:/.,\0T-]*[dmyhs][dmyhs:/.,\0T0-]*(am/pm)?\0*", re.IGNORECASE)
-_LABEL = re.compile(rf"[^\W\d]|[{_MONEY}‰]")
+_LABEL = re.compile(rf"[^\W\d]|[{MONEY_SIGNS}‰]")
 _PERCENT = re.compile(r"%|pct|per ?cent|procent", re.IGNORECASE)
 _SHOWN_NUMBER = re.compile(r"-?\d([\d.,'\s]*\d)?(E[+-]\d+)?")
 

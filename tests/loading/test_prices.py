@@ -2,7 +2,7 @@
 
 import openpyxl
 import pytest
-from reading import MARCH
+from reading import MARCH, with_warnings
 
 from pharmlib import InputError, plan
 from pharmlib.loading.medication_table import read_medications
@@ -45,12 +45,23 @@ def test_price_in_format(case):
         ("vial_price", 1250, "[$₹-4009]\\ #,##0.00", "₹"),
         ("vial_price", 1250, '#,##0.00\\ "kr."', "KR"),
         ("vial_price", 1250, '0" €/vial"', "€"),
+        ("vial_price", 1250, "[$R-1C09] #,##0.00", "R"),
+        ("vial_price", 1250, "[$Rs.-849] #,##0.00", "Rs"),
+        ("vial_price", 1250, "[$NT$-404]#,##0.00", "NT$"),
+        ("vial_price", 1250, "[$AED] #,##0.00", "AED"),
+        ("vial_price", 1250, "#,##0.00 [$TRY]", "TRY"),
+        ("vial_price", 1250, "[$฿-41E]#,##0.00", "฿"),
+        ("vial_price", 1250, "[$S/.-280A] #,##0.00", "S/"),
+        ("vial_price", 1250, '0" € netto"', "€"),
+        ("vial_price", 1250, '0" € p/st"', "€"),
+        ("vial_price", 1250, '0" EUR je Stück"', "€"),
         ("vial_price", 1250, '0" € excl. VAT"', "€"),
         ("vial_price", 1250, '"€"\\ #,##0",-"', "€"),
     ],
 )
 def test_a_price_is_read_as_its_format_shows_it(formatted, column, value, code, currency):
-    medication = formatted(column, value, code)
+    medication, warnings = with_warnings(formatted, column, value, code)
+    assert warnings == []
     assert medication["price_per_unit"] == pytest.approx(2.5)
     assert medication.get("currency", "€") == currency
 
@@ -63,15 +74,58 @@ def test_a_price_is_read_as_its_format_shows_it(formatted, column, value, code, 
         ("price_per_unit", '0" €/100 mg"', r"format shows another number, or may\.$"),
         ("vial_price", '0" €/mg"', "is not the price of one vial"),
         ("vial_price", '0" €/box"', "is not the price of one vial"),
-        ("vial_price", '0" k€"', "no known currency"),
-        ("vial_price", '0"¢"', "no known currency"),
-        ("cap_cost", '0" cents"', "no known currency"),
+        ("vial_price", '0" k€"', "is scaled by its format"),
+        ("vial_price", '0" TEUR"', "is scaled by its format"),
+        ("vial_price", '0" Mio. Fr."', "is scaled by its format"),
+        ("vial_price", '0"¢"', "is scaled by its format"),
+        ("cap_cost", '0" cents"', "is scaled by its format"),
+        ("disposal_probability", '0" per week"', "has a unit in its format"),
         ("disposal_probability", '0"‰"', "has a unit in its format"),
     ],
 )
-def test_other_words_in_a_format_are_refused(formatted, column, code, cause):
+def test_words_that_change_a_number_are_refused(formatted, column, code, cause):
     with pytest.raises(InputError, match=f"row 2, column {column}: .*{cause}"):
         formatted(column, 1, code)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "code", "doubt"),
+    [
+        ("vial_price", 1250, '0" € list"', "'1250 € list' (row 2, column vial_price) is read as that plain number"),
+        ("vial_price", 1250, '0" €/fiala"', "a price per fiala is read as that of one vial"),
+        ("disposal_probability", 0.01, '0.00" chance"', "is read as that plain number"),
+    ],
+)
+def test_unknown_words_in_a_format_are_read_with_a_warning(formatted, column, value, code, doubt):
+    medication, (warning,) = with_warnings(formatted, column, value, code)
+    assert doubt in warning
+    assert {**medication, "vial_price": medication["price_per_unit"] * 500}[column] == value
+
+
+def test_swiss_franc(case):
+    case("swiss_franc")
+    result = plan("r.csv", "m.xlsx", date=MARCH)
+    assert result.to_dict()["make"] == ["1", "2"]
+    assert "Fr 125.00" in str(result)  # 950 mg leaves 50 of two vials
+    assert result.warnings == []
+
+
+def test_a_sign_may_stand_beside_its_code(csv):
+    header = "medication,vial_size,shelf_life_days,vial_price"
+    medications, (warning,) = with_warnings(read_medications, csv(header, "a,10,2,90 zł", "b,10,2,80 PLN"))
+    assert medications["price_per_unit"].tolist() == [9, 8]
+    assert "zł and PLN are read as one currency" in warning
+    for first in ("€", "CZK"):
+        with pytest.raises(InputError, match="is in another currency"):
+            read_medications(csv(header, f"a,10,2,90 {first}", "b,10,2,80 PLN"))
+
+
+def test_a_vial_without_a_unit_is_in_that_of_its_price(csv):
+    path = csv("medication,vial_size,shelf_life_days,Price (€/IU)", "a,10000,2,0.05")
+    options = ReadOptions(columns={"price_per_unit": "Price (€/IU)"})
+    medications, (warning,) = with_warnings(read_medications, path, options)
+    assert medications["price_per_unit"].tolist() == [0.05]
+    assert "is taken to be in IU" in warning
 
 
 def test_a_header_and_a_format_convert_a_price_once_and_must_agree(formatted):
