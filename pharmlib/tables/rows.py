@@ -10,19 +10,18 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.bad_cells import WHOLE_ROW
-from pharmlib.basics.errors import InputError
-from pharmlib.basics.text import as_text, count
+from pharmlib.basics.text import as_text
 from pharmlib.tables.cells import Uncalculated, number_readings
-from pharmlib.tables.columns import DATES, MISSING, NUMBERS, Kind, can_be_read
+from pharmlib.tables.columns import DATES, NUMBERS, Kind
 from pharmlib.tables.grids import Markup
 from pharmlib.tables.headers import Header
+from pharmlib.tables.stray_quotes import LINE_BREAK, check_quoted_lines
 from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import name_rows, warn
 
 _TOTAL = r"((sub|grand|eind)[ -]?)?(totals?|totaal|totalen)"
 _TOTALS_LABEL = re.compile(rf"({_TOTAL}|sum|som|average|mean|gemiddelde?) ?:?", re.IGNORECASE)
 _GROUP_TOTAL_LABEL = re.compile(rf"{_TOTAL}[ :].*|.* {_TOTAL}:?", re.IGNORECASE)
-_LINE_BREAK = re.compile(r"\r*\n|\r")
 _RULE = re.compile(r"[-=_+|:~*'\s\u2010-\u2015\u2500-\u257f]+")  # also of dashes or box-drawing characters
 _ROW_COUNT = re.compile(r"\((\d+) (rows?|row\(s\))( affected)?\)")  # as databases end their output
 _PHRASE = re.compile(r"[^\W\d].* | .*[^\W\d]|:$|^\W+$")  # several words, a label, or only signs
@@ -44,8 +43,8 @@ def collect_rows(
     totals: list[int] = []
     overlong: dict[int, Sequence[Any]] = {}
     for number, row in enumerate(_body(header), header.row + 1):
-        if grid.delimiter and _LINE_BREAK.search("".join(row)):
-            _refuse_swallowed_rows(f"{source}, row {number}", row, titles[:named], grid.delimiter, measured)
+        if grid.delimiter and LINE_BREAK.search("".join(row)):
+            check_quoted_lines(f"{source}, row {number}", row, titles[:named], grid.delimiter, measured)
         if len(row) < width:
             row = [*row, *[""] * (width - len(row))]
         # In a workbook, a note beside an empty row does not make it a row of the table.
@@ -88,32 +87,6 @@ def _body(header: Header) -> Iterable[Sequence[Any]]:
         for row in (rows[at] for at in spanned if filled[at]):
             row[left : right + 1] = [cell] * len(row[left : right + 1])
     return rows
-
-
-def _refuse_swallowed_rows(
-    place: str, row: Sequence[str], titles: Sequence[str], delimiter: str, measured: Mapping[int, Kind]
-) -> None:
-    """Two stray quotes, such as ditto marks, make one cell of the rows between them.
-
-    Without its quotes, such a cell leaves several lines that look like rows. A long comment leaves at most one.
-    """
-
-    def is_a_row(line: list[str]) -> bool:
-        filled = [at for at, cell in enumerate(line) if at in measured and cell.strip().lower() not in MISSING]
-        fits = {at: can_be_read(measured[at], line[at]) for at in filled}
-        has_its_date = any(fit and measured[at] in DATES for at, fit in fits.items())
-        is_complete = len(line) >= min(len(row), len(titles))
-        return is_complete and (has_its_date or all(fits.values()))
-
-    quoted = [at for at, cell in enumerate(row) if _LINE_BREAK.search(cell)]
-    unquoted = delimiter.join(cell if at in quoted else cell.replace(delimiter, "") for at, cell in enumerate(row))
-    lines = _LINE_BREAK.split(unquoted)
-    if sum(is_a_row(line.split(delimiter)) for line in lines if delimiter in line) > 1:
-        column = dict(enumerate(titles)).get(quoted[0]) or f"#{quoted[0] + 1}"
-        raise InputError(
-            f'{place}, column {column}: a " opens a cell that takes in {count(len(lines) - 1, "more line")}, from '
-            f"{lines[1][:60]!r}. If those are rows, replace this quote and the one that closes it with what they mean."
-        )
 
 
 def is_totals_row(label: str, row: Sequence[Any]) -> bool:

@@ -27,9 +27,38 @@ def test_ditto_marks_in_any_column_are_named(csv, delimiter, last, column):
 
 
 def test_a_quote_that_an_inch_mark_closes_is_named(csv):
-    rows = [f'A,large,900,{MARCH},"call first', f'B,large,to follow,{MARCH},needle 1.5"']
+    def read(dose):
+        rows = [f'A,large,900,{MARCH},"call first', f'B,large,{dose},{MARCH},needle 1.5"']
+        return requests_of(csv(f"{HEADER},note", *rows), ignore=["note"])
+
     with pytest.raises(InputError, match="row 2, column note"):
-        requests_of(csv(f"{HEADER},note", *rows))
+        read("800")
+    _, (warning,) = read("to follow")
+    assert "row 2, column note" in warning and "B,large,to follow" in warning
+
+
+def test_ditto_marks_around_rows_that_cannot_be_read_are_named(csv):
+    with pytest.raises(InputError, match="row 2, column ward"):
+        requests_of(csv(f"{HEADER},ward", f'A,large,900,{MARCH},"', f'B,large,to follow,{MARCH},"'))
+
+
+def test_dated_comment(case):
+    case("dated_comment")
+    result = plan("r.csv", "m.csv", date=MARCH, ignore=["comment"])
+    assert result.requests["dose"].tolist() == [700, 250]
+    (warning,) = result.warnings
+    assert "row 2, column comment" in warning
+
+
+@pytest.mark.parametrize("delimiter", [",", ";"])
+@pytest.mark.parametrize(
+    "line", [f"1, paracetamol, 1000, {MARCH}, 08:00", f"paracetamol,1000,oral,{MARCH},08:00", f"a, b, 2 mg, {MARCH}, c"]
+)
+@pytest.mark.parametrize("layout", ["Before:\n{0}", "{0}\n{0}\n{0}", "\n{0}\n{0}\n"])
+def test_a_comment_that_resembles_rows_is_read(csv, delimiter, line, layout):
+    lines = [f"{HEADER},note", f'A,large,900,{MARCH},"{layout.format(line)}"', f"B,small,2,{MARCH},"]
+    requests, _ = requests_of(csv(*(each.replace(",", delimiter) for each in lines)), ignore=["note"])
+    assert requests["dose"].tolist() == [900, 2]
 
 
 def test_a_quote_that_never_closes_is_shown(csv):
