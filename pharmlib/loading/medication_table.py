@@ -64,6 +64,7 @@ _PER_ITEM = [
     "bottle",
 ]
 _PER_PACK = re.compile(r"box|pack.*|pkg?|carton|doos|verp.*|.*\d.*")
+_CLEARLY_LARGER = 1.5  # Between vials that are nearer in size, a brand says more of the price than the size does.
 _USUAL_VIAL = 500  # in mg and in money, roughly: enough to tell 1.250 from 1,250
 
 
@@ -113,6 +114,7 @@ def read_medication_table(source: Source, options: ReadOptions | None = None) ->
     _tell_products_apart(table.values)
 
     medications = clean_medications(table.values, table.source, table)
+    _question_price_per_unit(table)
     if "available" in table.values:
         medications = clean_medications(_in_stock(table.values), table.source)
     return MedicationTable.of(medications, table.values)
@@ -210,6 +212,22 @@ def _convert_price_per_unit(table: Table, per: pd.Series, header: str) -> None:
                 rows, column, f"is per {unit}, which does not convert. Give the price of a vial as vial_price."
             )
     frame[column] *= factors
+
+
+def _question_price_per_unit(table: Table) -> None:
+    """To many stock systems a unit is a vial. Its price then grows with its size, and one per mg does not."""
+    frame = table.values.reindex(columns=["medication", "vial_size", "price_per_unit", "vial_price"])
+    priced = frame[(frame["price_per_unit"] > 0) & frame["vial_price"].isna()].sort_values("vial_size")
+    by_medication = priced.groupby("medication")[["vial_size", "price_per_unit"]]
+    growth = by_medication.last() / by_medication.first()
+    growth = growth[growth["vial_size"] >= _CLEARLY_LARGER]
+    power = np.log(growth["price_per_unit"]) / np.log(growth["vial_size"])
+    names = growth.index[power.round() == 1]
+    if len(names):
+        warn(
+            f"{table.source}, column {table.headers['price_per_unit']}: is read as the price of one mg, or other unit "
+            f"of drug, but grows with the vial for {listed(names)}. If it is a vial's price, call it vial_price."
+        )
 
 
 def _convert_lives(table: Table) -> None:

@@ -128,6 +128,34 @@ def test_a_vial_without_a_unit_is_in_that_of_its_price(csv):
     assert "is taken to be in IU" in warning
 
 
+def test_unit_means_vial(case):
+    case("unit_means_vial")
+    (warning,) = plan("orders.csv", "meds.csv", date=MARCH).warnings
+    assert "column Price per unit" in warning and "drug-a" in warning and "vial_price" in warning
+    result = plan("orders.csv", "meds.csv", date=MARCH, columns={"vial_price": "Price per unit"})
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("vials", "is_per_vial"),
+    [
+        ({500: 1100, 100: 250}, True),
+        ({10: 30, 50: 110, 100: 190}, True),
+        ({100: 2.5, 500: 2.2}, False),
+        ({100: 2.5, 500: 3.5}, False),
+        ({420: 4.0, 440: 4.2}, False),
+        ({100: 0, 500: 2}, False),
+        ({100: 250}, False),
+    ],
+)
+def test_a_price_per_unit_that_grows_with_its_vial_is_named(csv, vials, is_per_vial):
+    rows = [f"a,{size},{price},2" for size, price in vials.items()]
+    path = csv("medication,vial_size,price_per_unit,shelf_life_days", *rows, "b,1000,5000,2")
+    medications, warnings = with_warnings(read_medications, path)
+    assert sorted(medications["price_per_unit"]) == sorted([*vials.values(), 5000])
+    assert ["grows with the vial for a." in warning for warning in warnings] == [True] * is_per_vial
+
+
 def test_a_header_and_a_format_convert_a_price_once_and_must_agree(formatted):
     assert formatted("price_per_unit", 2500, '0" €/g"', header="Price (€/g)")["price_per_unit"] == 2.5
     with pytest.raises(InputError, match="is per g by its header, but not by its format"):
