@@ -1,11 +1,16 @@
 """Checks on the amounts and dates of requests and open vials."""
 
+import re
+
+import numpy as np
 import pandas as pd
 
 from pharmlib.model.medications import GRID, MAX_AMOUNT, MAX_DECIMALS, off_grid
 from pharmlib.tables.table import Table
+from pharmlib.tables.warnings import name_rows, warn
 
 MAX_VIALS_PER_DOSE = 10_000
+_SAYS_AM = re.compile(r"\d ?am\b", re.IGNORECASE)
 
 
 def check_amounts(table: Table, column: str, medications: pd.DataFrame, *, among: object = True) -> None:
@@ -33,3 +38,18 @@ def check_amounts(table: Table, column: str, medications: pd.DataFrame, *, among
 
 def check_dates(table: Table, column: str) -> None:
     table.refuse(table.values[column].isna(), column, lambda text: "is not a date." if text else "is empty.")
+
+
+def question_clock(table: Table, column: str) -> None:
+    """An export that drops AM and PM puts the afternoon in the night. Its hours run from 1 to 12."""
+    hours = table.values[column].dt.hour
+    if (hours >= 13).any():
+        return
+    at_night = np.flatnonzero(table.unexcused(hours.between(1, 5)))
+    unsure = [int(at) for at in at_night if not _SAYS_AM.search(str(table.raw[column].iloc[at]))]
+    if unsure:
+        warn(
+            f"{table.source}, {name_rows(table.raw.index[unsure])}: read as before 06:00, such as "
+            f"{table.name_cell(unsure[0], column)}, and no time is from 13:00 on. If the export has dropped AM and PM, "
+            "export it with a 24-hour clock: a bag may expire before an afternoon's appointment."
+        )

@@ -265,6 +265,7 @@ def _read_appointments(table: Table, may_be_empty: pd.Series) -> None:
     """Midnight is a time only if it comes from a column of times. Beside a date, it is how programs write no time."""
     requests = table.values
     table.refuse(~_filled(table, "appointment") & ~may_be_empty, "appointment", "is empty.")
+    checks.question_clock(table, "appointment")
     moment = requests["appointment"]
     day = moment.dt.normalize()
     written_out = table.raw["appointment"].map(lambda cell: isinstance(cell, str) and bool(_MIDNIGHT.search(cell)))
