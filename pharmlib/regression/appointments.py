@@ -112,6 +112,8 @@ def read_record(
     else:
         record = read_frame(str(source), wanted, options)
     label = "the table" if isinstance(source, pd.DataFrame) else str(source)
+    if dates and record.empty:  # Otherwise its date columns would get the blame.
+        raise InputError(f"{label}: has no rows.")
     refuse_date_serials(label, record.drop(columns=[str(outcome), *codes, *dates], errors="ignore"))
     if event is not None:
         record[str(outcome)] = is_event(record, str(outcome), _names(event))

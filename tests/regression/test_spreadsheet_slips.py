@@ -28,3 +28,8 @@ def test_dates_stored_as_numbers_are_refused(name, values):
 def test_large_numbers_and_codes_are_not_taken_for_dates():
     record = RECORD.assign(income=[21000, 46083, 80000, 39000], code=46083)
     assert len(read_record(record, "lost", "income,code", categorical="code")[0]) == 4
+
+
+def test_a_header_without_rows_is_named_as_that(csv):
+    with pytest.raises(InputError, match=r"file\.csv: has no rows"):
+        read_record(csv("cancelled,age,booked,day"), "cancelled", "age", booked="booked", appointment="day")
