@@ -47,22 +47,7 @@ OPTIONAL_MEDICATION_COLUMNS: dict[str, Kind] = {
     "arrival_fraction": "share",
 }
 _OF_A_SIZE = ["medication", "vial_size", "unit", "product", "available"]
-_PER_ITEM = [
-    "",
-    "units",
-    "vial",
-    "flacon",
-    "fl",
-    "cap",
-    "piece",
-    "pc",
-    "stuk",
-    "st",
-    "stk",
-    "stück",
-    "ampoule",
-    "bottle",
-]
+_PER_ITEM = re.compile(r"|units|vial|ampoule|bottle|flacon|fl|cap|piece|pc|stuk|stück|stk?")
 _PER_PACK = re.compile(r"box|pack.*|pkg?|carton|doos|verp.*|.*\d.*")
 _CLEARLY_LARGER = 1.5  # Between vials that are nearer in size, a brand says more of the price than the size does.
 _USUAL_VIAL = 500  # in mg and in money, roughly: enough to tell 1.250 from 1,250
@@ -185,7 +170,9 @@ def _convert_prices(table: Table) -> None:
 
 
 def _check_price_per_item(table: Table, column: str, per: pd.Series) -> None:
-    for word in per[~per.isin(_PER_ITEM)].unique():
+    for word in per.unique():
+        if _PER_ITEM.fullmatch(word):
+            continue
         if is_unit(word) or _PER_PACK.fullmatch(word):
             table.refuse(per == word, column, "is not the price of one vial or cap, by its format.")
         else:
@@ -208,9 +195,8 @@ def _convert_price_per_unit(table: Table, per: pd.Series, header: str) -> None:
             warn(f"{table.source}: a vial_size without a unit is taken to be in {unit}, as its price is.")
             factors[rows] = 1.0
         else:
-            table.refuse(
-                rows, column, f"is per {unit}, which does not convert. Give the price of a vial as vial_price."
-            )
+            advice = "Give the price of a vial as vial_price."
+            table.refuse(rows, column, f"is per {unit}, which does not convert. {advice}")
     frame[column] *= factors
 
 
