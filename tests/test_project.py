@@ -6,8 +6,10 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import tomllib
 from importlib import import_module
+from importlib.util import find_spec
 
 import pandas as pd
 import pytest
@@ -168,7 +170,7 @@ def test_the_advice_and_notebook_00_repeat_the_tables_savings(advice):
 
 def test_the_advices_sentences_follow_from_the_table(advice):
     advised = advice.query("policy in @ADVISED")
-    is_tight = advised.index.get_level_values("pharmacy").str.lower().str.contains("tight")
+    is_tight = advised.index.get_level_values("pharmacy").isin(["Tight capacity", "Both of those (made up)"])
     assert (advised["percent_high"] > 0).all()
     assert (advised["moved_percent"][~is_tight] < 3).all() and (advised["moved_percent"][is_tight] > 0).all()
     assert advice.loc[("Caps on everything (made up)", "day-ahead"), "percent_low"] < 0
@@ -184,6 +186,17 @@ def test_the_example_settings_are_the_advised_ones():
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in pharmlib.__all__ if f"`{name}" not in page] == []
+
+
+@pytest.mark.skipif(not find_spec("ruff"), reason="ruff is not installed.")
+def test_ruff_checks_all_our_code_and_nothing_that_a_run_writes(tmp_path):
+    ours = ["benchmarks/a.py", "docs/conf.py", "notebooks/01.ipynb", "pharmlib/a.py", "pharmlib/b/a.py", "tests/a.py"]
+    for name in [*ours, "results/notebooks/01.ipynb", "build/notebooks/01.ipynb", "out.ipynb"]:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    shown = subprocess.check_output([sys.executable, "-m", "ruff", "check", "--show-files"], cwd=tmp_path, text=True)
+    assert set(shown.splitlines()) == {str(tmp_path.resolve() / name) for name in [*ours, "pyproject.toml"]}
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed.")

@@ -7,7 +7,7 @@ import textwrap
 import matplotlib.pyplot as plt
 import pytest
 
-from pharmlib import DATA, plots
+from pharmlib import DATA, InputError, plots
 from pharmlib.commands.notebook_parameters import read_parameters
 from pharmlib.commands.reproduction import NOTEBOOKS
 
@@ -45,6 +45,24 @@ def test_a_saved_instance_keeps_its_calendar_and_no_saving_has_no_shares(conclus
     text, names = conclusion(number, instance=tmp_path / "mine.json", **size)
     assert names["pharmacy"].calendar == "literal"
     assert "mine" in text and "alone gives" not in text and "ZGT" not in text
+
+
+def lists_of_numbers():
+    for path in sorted(NOTEBOOKS.glob("*.ipynb")):
+        for name, default in read_parameters(path)[0].items():
+            if isinstance(default, list) and default and not isinstance(default[0], str):
+                yield path.name[:2], name
+
+
+@pytest.mark.parametrize(("number", "name"), list(lists_of_numbers()))
+def test_a_list_that_plain_papermill_gives_as_text_is_refused_for_that_reason(conclusion, number, name):
+    with pytest.raises(InputError, match="list cannot be given as text"):
+        conclusion(number, **{name: "215,400,835"})
+
+
+def test_notebook_06_blames_the_rate_that_is_too_high(conclusion):
+    with pytest.raises(InputError, match="high_rate 0.2"):
+        conclusion("06", high_rate=0.2, base_rate=0.01)
 
 
 def test_a_sweep_of_the_toy_is_not_called_the_zgt_case(conclusion):
