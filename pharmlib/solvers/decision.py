@@ -48,9 +48,10 @@ class Solver:
 
     def solve(self, model: Any, state: State, reuse: ArrayLike = 0.0) -> tuple[np.ndarray, Decision]:
         """Extend and solve a Pyomo model. Returns which of `model.a` are chosen, and today's decision."""
-        from pharmlib.solvers.extending import change  # Importing Pyomo is slow.
+        from pharmlib.solvers.decoding import today_in, with_models_vials  # Importing Pyomo is slow.
+        from pharmlib.solvers.extending import change
         from pharmlib.solvers.highs import solve_model
-        from pharmlib.solvers.mip_sizes import today_in, todays_vials
+        from pharmlib.solvers.mip_sizes import choose_sizes
 
         if self.extend is not None:
             change(model, state, self.extend)
@@ -59,9 +60,13 @@ class Solver:
         make = np.array([k for _, k in model.A])[chosen] == 0 if today_in(model) else chosen
         reuse = np.broadcast_to(reuse, len(state.stock))
         by_rule = with_vials(state, make, reuse)
-        if self.extend is None and not today_in(model):
+        if self.extend is not None:
+            choose_sizes(model, state, by_rule, reuse, solve)
+            return chosen, with_models_vials(model, state, by_rule)
+        if not today_in(model):
             return chosen, by_rule
-        return chosen, todays_vials(model, state, by_rule, reuse, None if self.extend is None else solve)
+        with_sizes = [j for j, sizes in enumerate(state.instance.sizes) if len(sizes) > 1]
+        return chosen, with_models_vials(model, state, by_rule, but=with_sizes)
 
 
 def with_vials(state: State, make: np.ndarray, reuse: ArrayLike) -> Decision:

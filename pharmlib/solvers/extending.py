@@ -1,89 +1,61 @@
 """Letting a user's function change a Pyomo model, and the one check of what it did.
 
 Pyomo accepts each of these slips without a word, and would then solve another model than was meant, or never finish.
+Only the model and what the function returns are looked at. What may have been meant as it is gets a warning.
 """
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextvars import ContextVar
+from collections.abc import Callable, Iterator
 from types import GeneratorType
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
-from pyomo.core.base.indexed_component import ActiveIndexedComponent
-from pyomo.core.expr.relational_expr import RelationalExpression
+from pyomo.core.base import BlockData
+from pyomo.core.expr import RelationalExpression, identify_variables
 
-from pharmlib.basics.errors import InputError
+from pharmlib.basics.errors import InputError, SolverFailed
 from pharmlib.model.state import State
 from pharmlib.solvers.day_model import DayModel
 
 _OPTIONAL = ("cost", "within_capacity", "enough_vials", "room_for_new_requests")  # The rest keep the books right.
 _BY_POSITION = "model.a counts the requests from 0, as model.requests does, and not by the labels of state.frame()."
 _ATTACH = "Attach it to the model: model.limit = pyo.Constraint(expr=...), or add several to a pyo.ConstraintList."
-
-_built: ContextVar[list[Any] | None] = ContextVar("built", default=None)
-_pyomos_init = ActiveIndexedComponent.__init__
-
-
-def _noting_init(component: Any, *arguments: Any, **options: Any) -> None:
-    """Pyomo keeps no list of the constraints and objectives that are built, so we do, but only while `extend` runs."""
-    _pyomos_init(component, *arguments, **options)
-    if (built := _built.get()) is not None:
-        built.append(component)
-
-
-ActiveIndexedComponent.__init__ = _noting_init
+_EMPTY_CELL = "Is a cell of your table empty? Leave the term or limit out where it has no number."
+_TOLERANCE = 1e-7
 
 
 def change(model: pyo.ConcreteModel, state: State, extend: Callable[[Any, State], object]) -> None:
     """Call `extend`. Raises InputError if the model is then not what its writer can have meant."""
-    needed = {name: (part, len(part)) for name, part in model.component_map().items() if name not in _OPTIONAL}
+    own = {name: (part, len(part)) for name, part in model.component_map().items()}
     attributes = set(vars(model))
     cost = model.cost
     terms = cost.expr
-    built: list[Any] = []
-    token = _built.set(built)
+    starts = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var) if not variable.fixed]
+    for variable, _ in starts:
+        variable.set_value(None)  # Any value that it has afterwards was assigned.
     try:
-        returned = extend(model, _watched(state))
+        returned = extend(model, state)
     except KeyError as error:
         if "indexed component 'a'" not in str(error):
             raise
         allowed = " model.A lists the days on which each may be made." if model.component("A") is not None else ""
         raise InputError(f"extend: {error.args[0]}. {_BY_POSITION}{allowed}") from error
-    finally:
-        _built.reset(token)
 
+    needed = {name: each for name, each in own.items() if name not in _OPTIONAL}
     _check_needed(model, needed)
-    changed = [*model.component_data_objects(pyo.Objective, active=True)]
-    for part in model.component_objects(pyo.Constraint, active=True):
-        if part.name not in needed:
-            changed += [row for row in part.values() if row.active]
-    _check_numbers(model, changed)
-    loose = {f"model.{name}": value for name, value in vars(model).items() if name not in attributes}
-    _check_attached({"What extend returns": returned, **loose}, built, changed)
-    if isinstance(returned, DayModel) and returned is not model:
-        raise InputError("extend returns a copy of the model, which has no effect. Change the one that it is given.")
+    _check_assigned(starts)
+    _check_variables(model)
+    rows = [row for row in model.component_data_objects(pyo.Constraint) if row.parent_component().name not in needed]
+    for part in [*model.component_data_objects(pyo.Objective, active=True), *(row for row in rows if row.active)]:
+        _check_expression(model, part)
+
+    added = [row for row in rows if own.get(row.parent_component().name, [None])[0] is not row.parent_component()]
+    _check_attached(model, "What extend returns", returned, added)
+    for name in [name for name in vars(model) if name not in attributes and model.component(name) is None]:
+        _check_attached(model, f"model.{name}", getattr(model, name), added)
     if _is_term(returned) and cost.active and cost.expr is terms and cost.parent_block() is model:
-        raise InputError("extend returns a term, which has no effect. Add it with model.cost.expr += term.")
-
-
-class _WarningState(State):
-    def frame(self) -> pd.DataFrame:
-        warnings.warn(f"extend reads state.frame(). Note that {_BY_POSITION}", stacklevel=2)
-        return super().frame()
-
-
-def _watched(state: State) -> State:
-    """The state for `extend`. It warns if its labels would all pass for positions, but are those of other requests."""
-    labels = state.queue["id"]
-    if (labels == np.arange(len(labels))).all() or labels.max() >= len(labels):
-        return state
-    watched = object.__new__(_WarningState)
-    vars(watched).update(vars(state))
-    return watched
+        _check_term(returned, terms, added)
 
 
 def _check_needed(model: pyo.ConcreteModel, needed: dict[str, tuple[Any, int]]) -> None:
@@ -100,72 +72,131 @@ def _check_needed(model: pyo.ConcreteModel, needed: dict[str, tuple[Any, int]]) 
             raise InputError(f"extend made model.{variable.name} a real number. It must stay whole: leave its domain.")
 
 
-def _check_numbers(model: pyo.ConcreteModel, changed: list[Any]) -> None:
-    advice = "Is a cell of your table empty? Leave the term or limit out where it has no number."
-    for part in changed:
-        is_row = part.ctype is pyo.Constraint
-        lower, body, upper = part.to_bounded_expression() if is_row else (None, part.expr, None)
-        for number in [*_numbers(body, [part]), *_bad_limits(lower, upper)]:
-            if not math.isfinite(number):
-                raise InputError(f"model.{part.name} holds {number}, which is not a finite number. {advice}")
+def _check_assigned(starts: list[tuple[Any, float | None]]) -> None:
+    """Warn of `model.a[i] = 0`, which is how the thesis writes (8). The other variables get their values back."""
+    for variable, start in starts:
+        if variable.value is None:
+            variable.set_value(start)
+        elif not variable.fixed:
+            name = f"model.{variable.parent_component().name}[...]"
+            warnings.warn(f"{name} = 0 sets only a starting value. To hold it, write {name}.fix(0).", stacklevel=2)
+
+
+def _check_variables(model: pyo.ConcreteModel) -> None:
     for variable in model.component_data_objects(pyo.Var):
-        numbers = _bad_limits(variable._lb, variable._ub)  # The properties would raise without naming the variable.
-        if variable.fixed and not math.isfinite(math.nan if variable.value is None else variable.value):
-            numbers.append(variable.value)
-        elif variable.fixed and variable.is_integer() and variable.value % 1:
-            raise InputError(f"model.{variable.name} is fixed at {variable.value}, but must be a whole number.")
-        for number in numbers:
-            raise InputError(f"model.{variable.name} is bounded by or fixed at {number}, which is not finite. {advice}")
+        try:
+            lower, upper = variable.bounds
+        except ValueError:
+            cause = "is bounded by nan, or by an infinity on the wrong side"
+            raise InputError(f"model.{variable.name} {cause}. {_EMPTY_CELL}") from None
+        if not variable.fixed:
+            continue
+        value = variable.value
+        if value is None or not math.isfinite(value):
+            raise InputError(f"model.{variable.name} is fixed at {value}, which is not finite. {_EMPTY_CELL}")
+        if variable.is_integer() and value % 1:
+            raise InputError(f"model.{variable.name} is fixed at {value}, but must be a whole number.")
+        # Pyomo ignores the bounds of a fixed variable.
+        if (lower is not None and value < lower - _TOLERANCE) or (upper is not None and value > upper + _TOLERANCE):
+            raise SolverFailed(
+                f"No decision satisfies the day's model: model.{variable.name} is fixed at {value}, outside its bounds."
+            )
 
 
-def _bad_limits(lower: Any, upper: Any) -> list[float]:
-    """An infinite limit is good only on the side where it means no limit."""
-    bad = []
+def _check_expression(model: pyo.ConcreteModel, part: Any) -> None:
+    """A constraint or objective must hold finite numbers, and variables of this model."""
+    lower, body, upper = part.to_bounded_expression() if part.ctype is pyo.Constraint else (None, part.expr, None)
+    numbers = []
     for limit, unlimited in ((lower, -math.inf), (upper, math.inf)):
-        if limit is not None:
-            number = pyo.value(limit)
-            if not math.isfinite(number) and number != unlimited:
-                bad.append(number)
-    return bad
+        if limit is not None and pyo.value(limit) != unlimited:
+            numbers.append(pyo.value(limit))
+    for leaf in _leaves(body, [part]):
+        if not hasattr(leaf, "is_potentially_variable"):
+            numbers.append(math.nan if leaf is None else leaf)
+        elif not leaf.is_potentially_variable():
+            numbers.append(pyo.value(leaf))
+        elif leaf.model() is not model:
+            _check_stranger(model, part, leaf)
+    for number in numbers:
+        if not math.isfinite(number):
+            raise InputError(f"model.{part.name} holds {number}, which is not a finite number. {_EMPTY_CELL}")
 
 
-def _numbers(expression: Any, within: list[Any]) -> Iterator[float]:
-    """Every constant in an expression, which lies `within` these named ones. Refuses one that holds itself."""
+def _leaves(expression: Any, within: list[Any]) -> Iterator[Any]:
+    """The numbers and variables of an expression that lies `within` these named ones. Refuses one that holds itself."""
     todo = [expression]
     while todo:
         node = todo.pop()
-        if not hasattr(node, "is_expression_type"):
-            yield math.nan if node is None else node
-        elif node.is_named_expression_type():
-            if any(node is outer for outer in within):
-                name = f"model.{node.name}"
-                raise InputError(f"{name} holds itself, as after {name} = {name} + term. Write {name}.expr += term.")
-            yield from _numbers(node.expr, [*within, node])
-        elif node.is_expression_type():
+        if not hasattr(node, "is_expression_type") or not node.is_expression_type():
+            yield node
+        elif not node.is_named_expression_type():
             todo += node.args
-        elif not node.is_potentially_variable():
-            yield pyo.value(node)
-        elif node.parent_block() is None:
-            advice = "Attach it first: model.x = pyo.Var()."
-            raise InputError(f"model.{within[0].name} uses a variable that is not part of the model. {advice}")
+        elif any(node is outer for outer in within):
+            name = f"model.{node.name}"
+            raise InputError(f"{name} holds itself, as after {name} = {name} + term. Write {name}.expr += term.")
+        else:
+            yield from _leaves(node.expr, [*within, node])
 
 
-def _check_attached(places: dict[str, Any], built: list[Any], changed: list[Any]) -> None:
-    in_use = {id(part.expr) for part in changed}
-    unattached = {id(part): part for part in built if part.parent_block() is None and not part.is_constructed()}
-    for place, value in places.items():
-        for item in _contents(value):
-            is_loose_row = isinstance(item, RelationalExpression) and id(item) not in in_use
-            if is_loose_row or isinstance(item, GeneratorType) or id(item) in unattached:
-                raise InputError(f"{place} holds a constraint or objective that has no effect there. {_ATTACH}")
-    for part in unattached.values():
-        raise InputError(f"extend built a pyo.{part.ctype.__name__} that is not part of the model. {_ATTACH}")
+def _check_stranger(model: pyo.ConcreteModel, part: Any, variable: Any) -> None:
+    """A variable from outside the model is solved for like any other, but has no bearing on its namesake inside."""
+    if variable.parent_block() is None:
+        advice = "Attach it first: model.x = pyo.Var()."
+        raise InputError(f"model.{part.name} uses a variable that is not part of the model. {advice}")
+    if variable.fixed:
+        return
+    name = variable.parent_component().local_name
+    if model.component(name) is not None:
+        raise InputError(f"model.{part.name} uses another model's {variable.name}. Use the model that extend is given.")
+    warnings.warn(f"extend uses the variable {name} of another model, whose constraints do not count.", stacklevel=2)
+
+
+def _check_attached(model: pyo.ConcreteModel, place: str, value: Any, added: list[Any]) -> None:
+    """`value` must hold nothing that was meant for the model, to which these constraints were `added`."""
+    no_effect = f"{place} holds a constraint or objective that has no effect there. {_ATTACH}"
+    for item in _contents(value):
+        if isinstance(item, DayModel) and item is not model and item is value:
+            raise InputError(
+                "extend returns a copy of the model, which has no effect. Change the one that it is given."
+            )
+        if _is_left_out(item, model):
+            raise InputError(no_effect)
+        is_comparison = isinstance(item, RelationalExpression | GeneratorType)
+        if is_comparison and not added:
+            raise InputError(no_effect)
+        if is_comparison and not any(item is row.expr for row in added):  # It may be one that was not chosen.
+            warnings.warn(no_effect, stacklevel=2)
+
+
+def _is_left_out(item: Any, model: pyo.ConcreteModel) -> bool:
+    """Whether this is a constraint or objective, or a block with one, that belongs to no model but is about ours."""
+    if isinstance(item, pyo.Constraint | pyo.Objective):
+        return item.parent_block() is None and not item.is_constructed()
+    if not isinstance(item, BlockData) or isinstance(item, pyo.AbstractModel) or item.model() is model:
+        return False
+    for part in item.component_objects((pyo.Constraint, pyo.Objective), active=True):
+        if not part.is_constructed():
+            return True
+        if any(variable.model() is model for row in part.values() for variable in identify_variables(row.expr)):
+            return True
+    return False
+
+
+def _check_term(term: Any, cost: Any, added: list[Any]) -> None:
+    """`extend` returned this term, and left the cost as it was."""
+    if any(term is side for row in added for side in row.expr.args):
+        return
+    no_effect = "extend returns a term, which has no effect. Add it with model.cost.expr += term."
+    is_a_new_cost = set(map(id, identify_variables(cost))) <= set(map(id, identify_variables(term)))
+    if is_a_new_cost:
+        raise InputError(no_effect)
+    warnings.warn(no_effect, stacklevel=2)
 
 
 def _contents(value: Any, depth: int = 3) -> Iterator[Any]:
     """A value, or what is in it if it is a plain container."""
     if isinstance(value, list | tuple | set | dict) and depth:
-        for item in value.values() if isinstance(value, Mapping) else value:
+        for item in value.values() if isinstance(value, dict) else value:
             yield from _contents(item, depth - 1)
     else:
         yield value

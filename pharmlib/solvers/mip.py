@@ -1,7 +1,9 @@
 """The MIP of the thesis's section 5.2, in Pyomo. `mip_caps` adds open vials and caps, and `highs` solves it.
 
-Notebook 02 has the same model on one page, without vial sizes and caps. By default a fast search stands in for
+`thesis.daily_mip` is the same model on one page, without vial sizes and caps. By default a fast search stands in for
 this model, so an edit here counts only with solver="pyomo".
+
+A model keeps the functions that it is given as rules, and then cannot be pickled. So these models are built by loops.
 """
 
 import math
@@ -36,9 +38,8 @@ def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None
     model.a = pyo.Var(model.I, domain=pyo.Binary, doc="(10) make request i today")
     model.z = pyo.Var(domain=pyo.NonNegativeReals, doc="(11) doses beyond capacity")
     model.n = pyo.Var(model.V, domain=pyo.NonNegativeIntegers, doc="new vials to open")
-    model.b = pyo.Var(
-        model.J, bounds=lambda _, j: (0, data[j].most_spilled), doc="spilled, in the medication's own unit"
-    )
+    most_spilled = {j: (0, data[j].most_spilled) for j in data}
+    model.b = pyo.Var(model.J, bounds=most_spilled, doc="spilled, in the medication's own unit")
 
     for i in model.I:
         if problem.permission[i] == FORBIDDEN:
@@ -46,31 +47,27 @@ def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None
         if problem.permission[i] == REQUIRED:
             model.a[i].fix(1)  # (9) It is due today.
 
-    @model.Expression(model.J)
-    def opened(m: pyo.ConcreteModel, j: int) -> pyo.Expression:
-        return sum(M * m.n[j, M] for M in data[j].sizes)
+    model.opened = pyo.Expression(model.J)
+    for j in model.J:
+        model.opened[j] = sum(M * model.n[j, M] for M in data[j].sizes)
 
     carried_over, cost_of_caps = add_caps(model, data)  # Both are 0 in the thesis.
 
-    @model.Expression(model.J)
-    def _vial_loss(m: pyo.ConcreteModel, j: int) -> pyo.Expression:  # `mip_sizes` changes this part of the cost.
-        dearer_sizes = sum(premium * m.n[j, M] for M, premium in data[j].sizes.items())  # 0 in the thesis
-        return data[j].own_price * m.b[j] + dearer_sizes + cost_of_caps[j]
+    model._vial_loss = pyo.Expression(model.J)  # `mip_sizes` has its own version of this part of the cost.
+    for j in model.J:
+        dearer_sizes = sum(premium * model.n[j, M] for M, premium in data[j].sizes.items())  # 0 in the thesis
+        model._vial_loss[j] = data[j].own_price * model.b[j] + dearer_sizes + cost_of_caps[j]
 
-    @model.Objective(sense=pyo.minimize)
-    def cost(m: pyo.ConcreteModel) -> pyo.Expression:  # (5)
-        doses = sum(price[i] * m.a[i] for i in m.I)
-        spillage = sum(m._vial_loss[j] for j in m.J)
-        return doses + spillage + state.instance.penalty * m.z
+    doses = sum(price[i] * model.a[i] for i in model.I)
+    spillage = sum(model._vial_loss[j] for j in model.J)
+    model.cost = pyo.Objective(expr=doses + spillage + state.instance.penalty * model.z)  # (5)
 
-    @model.Constraint()
-    def within_capacity(m: pyo.ConcreteModel) -> pyo.Expression:  # (6)
-        return sum(m.a[i] for i in m.I) - u <= m.z
+    model.within_capacity = pyo.Constraint(expr=sum(model.a[i] for i in model.I) - u <= model.z)  # (6)
 
-    @model.Constraint(model.J)
-    def material(m: pyo.ConcreteModel, j: int) -> pyo.Expression:  # (7), with whole vials in place of the modulo
-        used = sum(dose * m.a[i] for i, dose in data[j].doses.items())
-        return m.opened[j] == used + m.b[j] / data[j].own_unit + carried_over[j]
+    model.material = pyo.Constraint(model.J)  # (7), with whole vials in place of the modulo
+    for j in model.J:
+        used = sum(dose * model.a[i] for i, dose in data[j].doses.items())
+        model.material[j] = model.opened[j] == used + model.b[j] / data[j].own_unit + carried_over[j]
 
     return model
 

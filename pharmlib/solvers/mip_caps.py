@@ -18,29 +18,26 @@ def add_caps(model: pyo.ConcreteModel, data: dict[int, Any]) -> tuple[dict[int, 
 
     model.c = pyo.Var(model.K, domain=pyo.Binary, initialize=0, doc="cap the leftover")
     model.kept = pyo.Var(model.K, domain=pyo.NonNegativeReals, doc="kept under a new cap")
-    model.expired = pyo.Var(model.H, bounds=lambda _, j: (0, on_hand[j].expiring), doc="expires unused")
-    model.still_open = pyo.Var(model.H, bounds=lambda _, j: (0, on_hand[j].held - on_hand[j].expiring))
+    model.expired = pyo.Var(model.H, bounds={j: (0, on_hand[j].expiring) for j in model.H}, doc="expires unused")
+    model.still_open = pyo.Var(model.H, bounds={j: (0, on_hand[j].held - on_hand[j].expiring) for j in model.H})
     model.emptied = pyo.Var(model.H, domain=pyo.Binary, doc="the open vials are used up")
 
-    @model.Constraint(model.K)
-    def keeping_needs_a_cap(m: pyo.ConcreteModel, j: int) -> pyo.Expression:
-        return m.kept[j] <= (data[j].largest - 1) * m.c[j]
+    model.keeping_needs_a_cap = pyo.Constraint(model.K)
+    model.no_spare_vial = pyo.Constraint(model.K)
+    for j in model.K:
+        model.keeping_needs_a_cap[j] = model.kept[j] <= (data[j].largest - 1) * model.c[j]
+        model.no_spare_vial[j] = model.kept[j] + model.b[j] / data[j].own_unit <= data[j].largest - 1
 
-    @model.Constraint(model.K)
-    def no_spare_vial(m: pyo.ConcreteModel, j: int) -> pyo.Expression:
-        return m.kept[j] + m.b[j] / data[j].own_unit <= data[j].largest - 1
+    model.used_up = pyo.Constraint(model.H)
+    model.open_vials_first = pyo.Constraint(model.H)
+    for j in model.H:
+        most_opened = sum(data[j].doses.values()) + data[j].largest
+        model.used_up[j] = model.expired[j] + model.still_open[j] <= on_hand[j].held * (1 - model.emptied[j])
+        model.open_vials_first[j] = model.opened[j] <= most_opened * model.emptied[j]
 
-    @model.Constraint(model.H)
-    def used_up(m: pyo.ConcreteModel, j: int) -> pyo.Expression:
-        return m.expired[j] + m.still_open[j] <= on_hand[j].held * (1 - m.emptied[j])
-
-    @model.Constraint(model.H)
-    def open_vials_first(m: pyo.ConcreteModel, j: int) -> pyo.Expression:
-        return m.opened[j] <= (sum(data[j].doses.values()) + data[j].largest) * m.emptied[j]
-
-    @model.Constraint(model.HK)
-    def cap_only_new_vials(m: pyo.ConcreteModel, j: int) -> pyo.Expression:
-        return m.kept[j] <= m.opened[j]
+    model.cap_only_new_vials = pyo.Constraint(model.HK)
+    for j in model.HK:
+        model.cap_only_new_vials[j] = model.kept[j] <= model.opened[j]
 
     carried_over: dict[int, pyo.Expression] = dict.fromkeys(data, 0)
     cost: dict[int, pyo.Expression] = dict.fromkeys(data, 0)

@@ -1,4 +1,4 @@
-"""Today's vials, once a Pyomo model of one day or of several has chosen the doses.
+"""Today's vial sizes, once a changed Pyomo model of one day or of several has chosen the doses.
 
 The sizes follow the rule of `vials.choose_supply`. A user's change to the model may forbid what that rule would open,
 or give it another price. A changed model is therefore solved once more, with its doses fixed and the rule as its cost.
@@ -10,63 +10,50 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
 
 from pharmlib.model.costs import wanted_later
-from pharmlib.model.decision import Decision, DecisionWithMixes
+from pharmlib.model.decision import Decision
 from pharmlib.model.state import State
 from pharmlib.model.vials import safe_value, vial_mix
-from pharmlib.solvers.mip import MedicationData, medication_data
+from pharmlib.solvers.decoding import today_in, todays_medications, todays_mix
+from pharmlib.solvers.mip import MedicationData
 
 _PREFERENCE = 1e-4  # euros: enough to decide a tie, and too little to decide anything else
 
 
-def today_in(model: pyo.ConcreteModel) -> tuple[int, ...]:
-    """What follows a request or a medication in an index for today: day 0 in a model of several days."""
-    return () if model.a.index_set() is model.I else (0,)
+def choose_sizes(
+    model: pyo.ConcreteModel, state: State, by_rule: Decision, reuse: np.ndarray, solve_again: Callable[[], Any]
+) -> None:
+    """Bring a solved model's vials as near to the rule's as it allows.
 
-
-def todays_vials(
-    model: pyo.ConcreteModel, state: State, by_rule: Decision, reuse: np.ndarray, solve_again: Callable[[], Any] | None
-) -> Decision:
-    """The decision of a solved model. `by_rule` has its doses with the rule's vials, for these chances of `reuse`.
-
-    `solve_again` is None if the model is unchanged.
+    `by_rule` has the model's doses with the rule's vials, for these chances of `reuse`.
     """
     today = today_in(model)
-    data = {j: own for j, own in medication_data(state).items() if (j, *today) in model.J}
-    with_sizes = [j for j in data if len(data[j].sizes) > 1 and by_rule.opened[j]]
-    preferred = {j: vial_mix(state.instance.sizes[j], int(by_rule.opened[j])) for j in with_sizes}
-    unsettled = any((j, *today) in model.K or _mix(model, (j, *today), data[j]) != preferred[j] for j in with_sizes)
-    if solve_again is not None and unsettled:
-        model._sizes = pyo.Block(with_sizes)
-        for j in with_sizes:
-            batch = (j, *today)
-            if batch in model.K:
-                model._vial_loss[j] = _loss_by_rule(model, state, batch, data[j], by_rule.make, reuse[j])
-            model._vial_loss[j] = model._vial_loss[j].expr + _preference(model, batch, data[j], preferred[j])
-        for a in model.a.values():
-            a.fix(round(a.value or 0))
-        solve_again()
+    data = {j: own for j, own in todays_medications(model, state).items() if len(own.sizes) > 1}
+    preferred = {j: vial_mix(state.instance.sizes[j], int(by_rule.opened[j])) for j in data}
+    may_cap = any(preferred[j] and (j, *today) in model.K for j in data)
+    if not may_cap and all(todays_mix(model, j, data[j]) == preferred[j] for j in data):
+        return
 
-    opened = by_rule.opened.copy()
-    cap = by_rule.cap.copy()
-    mixes = {}
+    model._sizes = pyo.Block(list(data))
+    losses = {}
     for j, own in data.items():
-        if j in with_sizes and solve_again is None:
-            continue
         batch = (j, *today)
-        mix = _mix(model, batch, own)
-        opened[j] = sum(size * count for size, count in mix.items())
-        need = sum(dose for i, dose in own.doses.items() if by_rule.make[i]) - own.on_hand.held
-        cap[j] = batch in model.K and model.c[batch].value > 0.5 and opened[j] > max(0, need * own.unit)
-        if len(own.sizes) > 1:
-            mixes[j] = mix
-    return DecisionWithMixes.of(Decision(by_rule.make, opened, cap), mixes)
+        loss = model._vial_loss[j].expr
+        if batch in model.K:
+            loss = _loss_by_rule(model, state, batch, own, by_rule.make, reuse[j])
+        losses[id(model._vial_loss[j])] = loss + _preference(model, batch, own, preferred[j])
+    for a in model.a.values():
+        a.fix(round(a.value or 0))
 
-
-def _mix(model: pyo.ConcreteModel, batch: tuple[int, ...], own: MedicationData) -> Counter[int]:
-    """How many vials the solved model opens of each size, in grid steps."""
-    return +Counter({M * own.unit: round(model.n[*batch, M].value) for M in own.sizes})
+    # The second objective is a copy, since the user's constraints may share parts of the first.
+    (first,) = model.component_data_objects(pyo.Objective, active=True)
+    model._cost_by_rule = pyo.Objective(expr=replace_expressions(first.expr, losses), sense=first.sense)
+    first.deactivate()
+    solve_again()
+    model._cost_by_rule.deactivate()
+    first.activate()
 
 
 def _loss_by_rule(

@@ -25,6 +25,7 @@ _SMALLEST, _LARGEST = 1e-9, 1e15  # HiGHS's limits on a coefficient
 _SETS_WITHIN_A_MEDICATION = ("I", "J", "H", "K", "HK", "S", "medications")
 _INFEASIBLE = "No decision satisfies the day's model. Does a constraint of yours rule out a dose that is due today?"
 _UNBOUNDED = "The day's model is unbounded: its cost can fall without end. Does a variable of yours lack a bound?"
+_PRODUCTS = "Write x * y <= 0 for two binaries as x + y <= 1, and a factor x that is fixed as pyo.value(x)."
 
 
 class Matrices(NamedTuple):
@@ -70,7 +71,7 @@ def _standard_form(model: pyo.ConcreteModel) -> Any:
     except InfeasibleConstraintException:
         raise SolverFailed(_INFEASIBLE) from None
     except ValueError as error:
-        raise InputError(f"pharmlib can only solve a linear model. {error}") from None
+        raise InputError(f"pharmlib can only solve a linear model. {error} {_PRODUCTS}") from None
     if form.c.shape[0] != 1:
         raise InputError("The model needs exactly one active objective. To add a term, change model.cost.expr.")
     for variable in form.columns:

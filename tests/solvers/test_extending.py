@@ -1,24 +1,95 @@
 """An extension of the day's model gives its true optimum, or a clear error."""
 
+import pickle
+
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from oracle import random_state
 
-from pharmlib import InputError, SolverFailed, State, best_decision, simulate
+from pharmlib import InputError, Instance, SolverFailed, State, best_decision, make_policy, simulate
+from pharmlib.solvers import mip
+from pharmlib.solvers.highs import solve_model
+from pharmlib.solvers.several_days import mip as several_days
 
 
 def extended(state, extend):
     return best_decision(state, np.zeros(len(state.queue)), extend=extend)
 
 
+def nothing(model, state):
+    pass
+
+
+def a_budget_that_cannot_bind(model, state):
+    model.budget = pyo.Constraint(expr=model.cost.expr <= 10**6)
+
+
+def made_up_day(seed):
+    """Two medications in random sizes, with caps that are often free, and often no dose that is due."""
+    rng = np.random.default_rng(seed)
+    rows = []
+    for name in "ab":
+        caps = {"cap_days": rng.choice([0, 2, 7, 7]), "cap_cost": rng.choice([0, 0, 1, 30])}
+        for size in rng.choice([15, 20, 30, 40, 100], rng.integers(1, 4), replace=False):
+            rows.append({"medication": name, "vial_size": size, "price_per_unit": rng.choice([10, 10, 11]), **caps})
+    table = pd.DataFrame(rows).assign(shelf_life_days=4, disposal_probability=0.01)
+    requests = [(rng.choice(["a", "b"]), rng.integers(20, 250), rng.integers(4)) for _ in range(rng.integers(1, 5))]
+    vials = [("a", rng.integers(1, 15), rng.integers(3))] if rng.random() < 0.4 else []
+    return State.of(Instance(table, capacity=3), requests, int(rng.integers(5)), vials)
+
+
 @pytest.mark.slow
-def test_an_extension_that_does_nothing_changes_no_cost_even_with_free_caps():
-    for seed in range(30):
-        state = random_state(seed, features=True)
-        state = State(state.instance.with_medications(cap_days=7, cap_cost=0), state.queue, state.day, state.stock)
-        usual, same = (state.costs(extended(state, extend)) for extend in (None, lambda *_: None))
-        assert same["spillage"] + same["overtime"] == pytest.approx(usual["spillage"] + usual["overtime"], abs=1e-5)
+@pytest.mark.parametrize(("name", "seeds"), [("myopic", range(25)), ("rolling", range(25, 30))])
+def test_an_extension_that_cannot_bind_changes_no_cost(name, seeds):
+    for seed in seeds:
+        state = made_up_day(seed)
+        usual = state.costs(make_policy(name, state.instance, solver="pyomo" if name == "rolling" else "fast")(state))
+        for extend in (nothing, a_budget_that_cannot_bind):
+            same = state.costs(make_policy(name, state.instance, extend=extend)(state))
+            assert same == pytest.approx(usual, abs=1e-5), seed
+
+
+def test_no_vial_is_opened_for_a_free_cap_alone(one_drug):
+    instance = one_drug(vial_size=[40, 20], price_per_unit=[11, 10], shelf_life_days=4, cap_days=7, cap_cost=0)
+    state = State.of(instance, [("a", 120, 1), ("a", 100, 4), ("a", 208, 2)])
+    decision = make_policy("myopic", instance, extend=nothing)(state)
+    assert not (decision.make.any() or decision.opened.any() or decision.cap.any())
+
+
+def test_a_budget_holds_the_models_own_cost_when_the_sizes_are_chosen(toy):
+    def budget(model, state):
+        model.budget = pyo.Constraint(expr=model.cost.expr <= 500)
+
+    instance = toy.with_smaller_vials(share=0.5).with_medications(cap_days=7, cap_cost=1)
+    state = State.of(instance, [("5", 200, 0)])
+    assert state.vials(make_policy("myopic", instance, extend=budget)(state))["count"].sum() == 7
+
+
+@pytest.mark.parametrize("name", ["myopic", "anticipatory"])
+def test_a_model_can_be_pickled(featured, name):
+    state = State.of(featured.replace(capacity=3), [("5", 215, 0), ("5", 235, 1)], open_vials=[("5", 10, 2)])
+    if name == "myopic":
+        model = mip.build_model(state, state.eta * state.value)
+    else:
+        model = several_days.build_model(state, make_policy(name, state.instance).pose(state))
+    copy = pickle.loads(pickle.dumps(model))
+    assert solve_model(copy).tolist() == solve_model(model).tolist()
+    assert pyo.value(copy.cost) == pyo.value(model.cost) > 0 and len(copy.requests) == 2
+
+
+def test_the_presolve_fault_of_highs_1_14_0_is_absent(toy):
+    models = []
+
+    def extend(model, state):
+        model.h = pyo.Var(domain=pyo.Binary)
+        model.t = pyo.Var(bounds=(9, None))
+        model.row = pyo.Constraint(expr=2 * model.h + model.t >= 10)
+        model.cost.expr += 2 * model.h + model.t
+        models.append(model)
+
+    extended(State.of(toy, [("5", 210, 0)]), extend)
+    assert pyo.value(2 * models[0].h + models[0].t) == pytest.approx(10)
 
 
 @pytest.mark.parametrize(

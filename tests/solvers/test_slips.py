@@ -1,5 +1,6 @@
 """What a Pyomo user tries first gives the right number, or an error that names the cause."""
 
+import importlib
 import math
 import shutil
 import warnings
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from pyomo import gdp
 
 from pharmlib import (
     DATA,
@@ -79,8 +81,6 @@ def test_labels_that_are_not_positions_are_pointed_out(toy):
         for i in state.frame().query("may and not must").index:
             model.a[i].fix(model.a[i].value or 0)
 
-    with pytest.warns(UserWarning, match="model.requests"):
-        decide("myopic", State.of(toy, [("5", 220, 1), ("3", 200, 1)]), by_label)
     with pytest.raises(InputError, match="model.requests"):
         simulate(toy, make_policy("myopic", toy, extend=by_label), days=5)
 
@@ -109,6 +109,17 @@ def generator(model):
     yield early(model) >= 1
 
 
+def block_with(row, **options):
+    block = pyo.Block(**options)
+    attach(block, row)
+    return block
+
+
+def on_a_copy(model):
+    other = model.clone()
+    attach(model, early(other) >= 1)
+
+
 SLIPS = [
     ("returns a row", lambda m: early(m) >= 1, "What extend returns holds a constraint"),
     ("returns a constraint", lambda m: pyo.Constraint(expr=early(m) >= 1), "What extend returns holds a constraint"),
@@ -119,8 +130,10 @@ SLIPS = [
     ("plain list", lambda m: setattr(m, "rows", [pyo.Constraint(expr=early(m) >= 1)]), "model.rows holds"),
     ("plain dict", lambda m: setattr(m, "rows", {1: early(m) >= 1}), "model.rows holds"),
     ("plain row", lambda m: setattr(m, "row", early(m) >= 1), "model.row holds"),
-    ("dropped", lambda m: pyo.Constraint(expr=early(m) >= 1) is None, "built a pyo.Constraint"),
-    ("dropped objective", lambda m: pyo.Objective(expr=early(m)) is None, "built a pyo.Objective"),
+    ("returns an objective", lambda m: pyo.Objective(expr=early(m)), "What extend returns holds"),
+    ("returns a block", lambda m: block_with(early(m) >= 1, concrete=True), "What extend returns holds"),
+    ("returns an unbuilt block", lambda m: block_with(early(m) >= 1), "What extend returns holds"),
+    ("another model's dose", on_a_copy, r"model.limit uses another model's a\[1"),
     ("loose variable", lambda m: attach(m, early(m) >= pyo.Var()), "model.limit uses a variable"),
     ("nan limit", lambda m: attach(m, early(m) <= np.nan), "model.limit holds nan"),
     ("nan factor", lambda m: attach(m, np.nan * early(m) <= 1), "model.limit holds nan"),
@@ -170,11 +183,112 @@ def with_a_returned_term(model):
     return term
 
 
+def with_a_returned_sum(model):
+    total = early(model) + today(model.a, 0)
+    attach(model, total >= 2)
+    return total
+
+
+def with_a_row_switched_off(model):
+    model.kept_rows = [early(model) <= 0]
+    attach(model, model.kept_rows[0])
+    model.limit.deactivate()
+    early(model).fix(1)
+
+
+def with_a_disjunction(model, transformation):
+    model.either = gdp.Disjunction(expr=[[early(model) == 1], [today(model.b, 4) <= 10]])
+    pyo.TransformationFactory(transformation).apply_to(model)
+
+
+def with_bigm(model):
+    with_a_disjunction(model, "gdp.bigm")
+
+
+def with_hull(model):
+    with_a_disjunction(model, "gdp.hull")
+
+
+def with_a_blocks_rule(model):
+    model.own = pyo.Block(rule=lambda _: block_with(early(model) >= 1, concrete=True))
+
+
+def with_an_unrelated_model(model):
+    other = pyo.AbstractModel()
+    other.x = pyo.Var()
+    other.row = pyo.Constraint(rule=lambda other: other.x >= 1)
+    attach(model, early(model) >= 1)
+    return other, other.create_instance()
+
+
+RIGHT = [with_a_list, with_a_kept_row, with_a_new_objective, with_a_returned_term, with_a_returned_sum]
+RIGHT += [with_a_row_switched_off, with_bigm, with_hull, with_a_blocks_rule, with_an_unrelated_model]
+
+
 @both_models
-@pytest.mark.parametrize("right", [with_a_list, with_a_kept_row, with_a_new_objective, with_a_returned_term])
+@pytest.mark.parametrize("right", RIGHT)
 def test_what_a_release_solved_correctly_is_still_solved(state, name, right):
     with warnings.catch_warnings(action="error"):
         assert decide(name, state, lambda model, _: right(model)).make.all()
+
+
+def with_one_of_two_rows(model):
+    model.options = [early(model) >= 1, early(model) <= 0]
+    attach(model, model.options[0])
+
+
+def with_a_helper_model(model):
+    model.helpers = [pyo.ConcreteModel()]
+    model.helpers[0].x = pyo.Var(bounds=(1, 2))
+    attach(model, early(model) >= model.helpers[0].x)
+
+
+def with_a_start(model):
+    model.a[early(model).index()] = 1
+
+
+DOUBTFUL = [
+    (with_one_of_two_rows, "model.options holds", True),
+    (with_a_helper_model, "x of another model", True),
+    (with_a_start, r"model.a\[...\].fix\(0\)", False),
+    (lambda model: 20 * early(model), r"model.cost.expr \+= term", False),
+]
+
+
+@both_models
+@pytest.mark.parametrize(("doubtful", "words", "made_early"), DOUBTFUL)
+def test_what_may_be_meant_is_solved_with_a_warning(state, name, doubtful, words, made_early):
+    with pytest.warns(UserWarning, match=words):
+        assert decide(name, state, lambda model, _: doubtful(model)).make.tolist() == [True, made_early]
+
+
+def test_a_cap_that_is_assigned_its_starting_value_is_remarked_too(one_drug):
+    def extend(model, _):
+        model.c[0] = 0
+
+    state = State.of(one_drug(cap_days=3, cap_cost=1), [("a", 10, 0)])
+    with pytest.warns(UserWarning, match=r"model.c\[...\].fix"):
+        assert decide("myopic", state, extend).cap[0]
+    assert not decide("myopic", state, lambda model, _: model.c[0].fix()).cap[0]
+
+
+@both_models
+def test_a_bound_that_rules_out_a_due_dose_is_heeded(state, name):
+    with pytest.raises(SolverFailed, match="No decision satisfies"):
+        decide(name, state, lambda model, _: today(model.a, 0).setub(0))
+
+
+def test_a_product_is_told_how_to_be_linear(state):
+    with pytest.raises(InputError, match=r"x \+ y <= 1.*pyo.value\(x\)"):
+        decide("myopic", state, lambda model, _: attach(model, model.a[0] * model.a[1] <= 0))
+    assert decide("myopic", state, lambda m, _: attach(m, pyo.value(m.a[0]) * m.a[1] >= 1)).make.all()
+
+
+def test_pyomo_is_left_as_it_is_even_by_a_reload(state):
+    importlib.reload(importlib.import_module("pharmlib.solvers.extending"))
+    methods = [method for kind in pyo.Constraint.__mro__ for method in vars(kind).values()]
+    assert not [method for method in methods if getattr(method, "__module__", "").startswith("pharmlib")]
+    assert decide("myopic", state, lambda model, _: attach(model, early(model) >= 1)).make.all()
 
 
 def impossible_on_wednesday(model, state):

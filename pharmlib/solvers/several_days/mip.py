@@ -35,48 +35,48 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
     model.a = pyo.Var(model.A, domain=pyo.Binary, doc="make request i on day k")
     model.z = pyo.Var(model.D, domain=pyo.NonNegativeReals, doc="doses beyond capacity")
     model.n = pyo.Var(model.V, domain=pyo.NonNegativeIntegers, doc="new vials to open")
-    model.b = pyo.Var(model.J, bounds=lambda _, j, k: (0, data[j].most_spilled), doc="spilled, in its own unit")
+    most_spilled = {(j, k): (0, data[j].most_spilled) for j, k in batches}
+    model.b = pyo.Var(model.J, bounds=most_spilled, doc="spilled, in its own unit")
 
-    @model.Expression(model.J)
-    def opened(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        return sum(M * m.n[j, k, M] for M in data[j].sizes)
+    model.opened = pyo.Expression(model.J)
+    for j, k in model.J:
+        model.opened[j, k] = sum(M * model.n[j, k, M] for M in data[j].sizes)
 
     carried_over, cost_of_caps = add_caps(model, state, problem, data)  # Both are 0 without caps.
     chance_of_crowding = _add_crowding(model, problem)  # 0 without a forecast
 
-    @model.Expression(list(data))
-    def _vial_loss(m: pyo.ConcreteModel, j: int) -> pyo.Expression:  # `mip_sizes` changes this part of the cost.
-        days = [k for k in m.D if (j, k) in m.J]
-        spilled = sum(w[j, k] * data[j].own_price * m.b[j, k] for k in days)
-        dearer_sizes = sum(w[j, k] * premium * m.n[j, k, M] for k in days for M, premium in data[j].sizes.items())
-        return spilled + dearer_sizes + cost_of_caps[j]
+    model._vial_loss = pyo.Expression(list(data))  # `mip_sizes` has its own version of this part of the cost.
+    for j in data:
+        days = [k for k in model.D if (j, k) in model.J]
+        spilled = sum(w[j, k] * data[j].own_price * model.b[j, k] for k in days)
+        dearer_sizes = sum(w[j, k] * premium * model.n[j, k, M] for k in days for M, premium in data[j].sizes.items())
+        model._vial_loss[j] = spilled + dearer_sizes + cost_of_caps[j]
 
-    @model.Objective(sense=pyo.minimize)
-    def cost(m: pyo.ConcreteModel) -> pyo.Expression:
-        spillage = sum(m._vial_loss[j] for j in data)
-        overtime = state.instance.penalty * (sum(m.z[k] for k in m.D) + chance_of_crowding)
-        risk = sum(r[i, k] * m.a[i, k] for i, k in m.A)
-        return spillage + overtime + risk
+    spillage = sum(model._vial_loss[j] for j in data)
+    overtime = state.instance.penalty * (sum(model.z[k] for k in model.D) + chance_of_crowding)
+    risk = sum(r[i, k] * model.a[i, k] for i, k in model.A)
+    model.cost = pyo.Objective(expr=spillage + overtime + risk)
 
-    @model.Constraint(model.I)
-    def made_once(m: pyo.ConcreteModel, i: int) -> pyo.Expression:
-        return sum(m.a[i, k] for k in m.D if (i, k) in r) == 1
+    model.made_once = pyo.Constraint(model.I)
+    for i in model.I:
+        model.made_once[i] = sum(model.a[i, k] for k in model.D if (i, k) in r) == 1
 
-    @model.Constraint(model.D)
-    def within_capacity(m: pyo.ConcreteModel, k: int) -> pyo.Expression:
-        return sum(m.a[i, k] for i in m.I if (i, k) in r) - u[k] <= m.z[k]
+    model.within_capacity = pyo.Constraint(model.D)
+    for k in model.D:
+        model.within_capacity[k] = sum(model.a[i, k] for i in model.I if (i, k) in r) - u[k] <= model.z[k]
 
-    @model.Constraint(model.J)
-    def material(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        used = sum(dose * m.a[i, k] for i, dose in data[j].doses.items() if (i, k) in r)
-        return m.opened[j, k] == used + m.b[j, k] / data[j].own_unit + carried_over[j, k]
+    model.material = pyo.Constraint(model.J)
+    for j, k in model.J:
+        used = sum(dose * model.a[i, k] for i, dose in data[j].doses.items() if (i, k) in r)
+        model.material[j, k] = model.opened[j, k] == used + model.b[j, k] / data[j].own_unit + carried_over[j, k]
 
-    @model.Constraint(model.medications)
-    def enough_vials(m: pyo.ConcreteModel, j: int) -> pyo.Expression:
-        """`material` implies this for whole vials. Stating it as well halves the solver's time."""
+    # `material` implies this for whole vials. Stating it as well halves the solver's time.
+    model.enough_vials = pyo.Constraint(model.medications)
+    for j in model.medications:
         step = math.gcd(*data[j].sizes)
         needed = sum(data[j].doses.values()) - data[j].on_hand.held
-        return sum(m.opened[j, k] for k in m.D if (j, k) in m.J) / step >= math.ceil(needed / step)
+        opened = sum(model.opened[j, k] for k in model.D if (j, k) in model.J)
+        model.enough_vials[j] = opened / step >= math.ceil(needed / step)
 
     return model
 
@@ -93,11 +93,13 @@ def _add_crowding(model: pyo.ConcreteModel, problem: ComingDays) -> pyo.Expressi
         places[k] = [s for s in np.flatnonzero(problem.crowding[k]).tolist() if s in within_reach]
     model.place_taken = pyo.Var([(k, s) for k in model.D for s in places[k]], bounds=(0, 1))
 
-    @model.Constraint([k for k in model.D if places[k]])
-    def room_for_new_requests(m: pyo.ConcreteModel, k: int) -> pyo.Expression:
+    crowded = [k for k in model.D if places[k]]
+    model.room_for_new_requests = pyo.Constraint(crowded)
+    for k in crowded:
         free_of_charge = int(problem.capacity[k]) - 1 - max(places[k])
-        taken = sum(m.place_taken[k, s] for s in places[k])
-        return sum(m.a[i, k] for i in m.I if (i, k) in m.A) <= free_of_charge + taken + m.z[k]
+        taken = sum(model.place_taken[k, s] for s in places[k])
+        made = sum(model.a[i, k] for i in model.I if (i, k) in model.A)
+        model.room_for_new_requests[k] = made <= free_of_charge + taken + model.z[k]
 
     return sum(problem.crowding[k, s] * model.place_taken[k, s] for k, s in model.place_taken)
 

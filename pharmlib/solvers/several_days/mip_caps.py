@@ -56,34 +56,36 @@ def add_caps(
         return sources[s].amount - sum(model.drawn[s, k] for k in model.D if k <= day and (s, k) in model.drawn)
 
     model.expires = pyo.Var(model.S, domain=pyo.NonNegativeReals, doc="left in an open vial at its end")
-    model.vial_balance = pyo.Constraint(model.S, rule=lambda m, s: m.expires[s] == left_in(s, len(gap)))
+    model.vial_balance = pyo.Constraint(model.S)
+    for s in model.S:
+        model.vial_balance[s] = model.expires[s] == left_in(s, len(gap))
 
-    @model.Constraint(model.K)
-    def keeping_needs_a_cap(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        return m.kept[j, k] <= (data[j].largest - 1) * m.c[j, k]
+    model.keeping_needs_a_cap = pyo.Constraint(model.K)
+    for j, k in model.K:
+        model.keeping_needs_a_cap[j, k] = model.kept[j, k] <= (data[j].largest - 1) * model.c[j, k]
 
     # A cap keeps one vial. So the leftover must be less than one of the vials that are opened: the last one.
     model.last = pyo.Var([(j, k, M) for j, k in model.K for M in data[j].sizes], domain=pyo.Binary)
-    model.last_is_opened = pyo.Constraint(model.last.index_set(), rule=lambda m, *vial: m.last[vial] <= m.n[vial])
-    model.one_last = pyo.Constraint(model.K, rule=lambda m, j, k: sum(m.last[j, k, M] for M in data[j].sizes) <= 1)
+    model.last_is_opened = pyo.Constraint(model.last.index_set())
+    for vial in model.last:
+        model.last_is_opened[vial] = model.last[vial] <= model.n[vial]
+    model.one_last = pyo.Constraint(model.K)
+    model.no_spare_vial = pyo.Constraint(model.K)
+    for j, k in model.K:
+        leftover = model.kept[j, k] + model.b[j, k] / data[j].own_unit
+        model.one_last[j, k] = sum(model.last[j, k, M] for M in data[j].sizes) <= 1
+        model.no_spare_vial[j, k] = leftover <= sum((M - 1) * model.last[j, k, M] for M in data[j].sizes)
 
-    @model.Constraint(model.K)
-    def no_spare_vial(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        leftover = m.kept[j, k] + m.b[j, k] / data[j].own_unit
-        return leftover <= sum((M - 1) * m.last[j, k, M] for M in data[j].sizes)
-
-    @model.Constraint(model.H)
-    def leftovers_come_from_new_vials(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        return m.b[j, k] / data[j].own_unit + (m.kept[j, k] if (j, k) in m.K else 0) <= m.opened[j, k]
-
-    @model.Constraint(model.H)
-    def used_up(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        most = data[j].on_hand.held + data[j].largest
-        return sum(left_in(s, k) for s in serving[j, k]) <= most * (1 - m.emptied[j, k])
-
-    @model.Constraint(model.H)
-    def open_vials_first(m: pyo.ConcreteModel, j: int, k: int) -> pyo.Expression:
-        return m.opened[j, k] <= (sum(data[j].doses.values()) + data[j].largest) * m.emptied[j, k]
+    model.leftovers_come_from_new_vials = pyo.Constraint(model.H)
+    model.used_up = pyo.Constraint(model.H)
+    model.open_vials_first = pyo.Constraint(model.H)
+    for j, k in model.H:
+        leftover = model.b[j, k] / data[j].own_unit + (model.kept[j, k] if (j, k) in model.K else 0)
+        most_held = data[j].on_hand.held + data[j].largest
+        most_opened = sum(data[j].doses.values()) + data[j].largest
+        model.leftovers_come_from_new_vials[j, k] = leftover <= model.opened[j, k]
+        model.used_up[j, k] = sum(left_in(s, k) for s in serving[j, k]) <= most_held * (1 - model.emptied[j, k])
+        model.open_vials_first[j, k] = model.opened[j, k] <= most_opened * model.emptied[j, k]
 
     carried_over = {(j, k): -sum(model.drawn[s, k] for s in serving[j, k]) for j, k in model.J}
     cost: dict[int, pyo.Expression] = dict.fromkeys(data, 0)
