@@ -3,7 +3,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - highspy>=1.12
+  - highspy>=1.12,!=1.14.0
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - ipython>=8.20
