@@ -1,11 +1,13 @@
 """Which of an instance's fields its user has set, so that a run can say when it overrides one of them.
 
-A field counts as set if it differs from its value when the instance was loaded, or when patients were last drawn from
-it. In an instance that is built by hand, it counts as set if it differs from the default.
+A field counts as set if it differs from its value when the instance was loaded. In an instance that is built by hand,
+it counts as set if it differs from the default.
 """
 
+import zlib
 from typing import Any
 
+DRAWN_WITH = "pharmlib_drawn_with"  # where a table of patients has its `demand_fields`, in `DataFrame.attrs`
 _FIELDS = ("arrival_rate", "lead_probabilities", "risk_by_lead", "early_share", "max_arrivals", "capacity")
 _COLUMNS = ["disposal_probability", "min_dose", "max_dose", "arrival_fraction"]
 
@@ -25,3 +27,9 @@ def changed_fields(instance: Any) -> list[str]:
         before, now = table[_COLUMNS].align(instance.table[_COLUMNS], join="inner")
         changed += [column for column in _COLUMNS if not before[column].equals(now[column])]
     return changed
+
+
+def demand_fields(instance: Any) -> dict[str, Any]:
+    """The same fields by name, with a checksum for each column. Patients keep these of the instance they come from."""
+    fields = {name: repr(getattr(instance, name)) for name in _FIELDS}
+    return fields | {column: zlib.crc32(instance.table[column].to_numpy().tobytes()) for column in _COLUMNS}

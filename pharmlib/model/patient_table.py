@@ -1,5 +1,6 @@
 """A plain table of requests, in natural units, as the model's patients. `Patients.frame` is the way back."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from pharmlib.basics.bad_cells import BadCells
 from pharmlib.basics.errors import InputError, suggestion
 from pharmlib.basics.labels import as_name
 from pharmlib.model.calendar import Calendar
-from pharmlib.model.changes import changed_fields
+from pharmlib.model.changes import DRAWN_WITH, changed_fields, demand_fields
 from pharmlib.model.deadlines import with_deadlines
 from pharmlib.model.instance import Instance
 from pharmlib.model.medications import GRID, MAX_AMOUNT, MAX_DAYS, to_grid
@@ -42,7 +43,7 @@ def as_patients(
     """
     if isinstance(given, Patients):
         given.check(len(instance.names))
-        return OwnPatients(given, None, _overridden(instance, keeps_eta=False))
+        return OwnPatients(given, None, _overridden(instance, given._drawn_with, keeps_eta=False))
     own = read_patients(given, instance, days, random_stream(DEFAULT_SEED, TESTING))
     return own._replace(patients=with_deadlines(own.patients, instance, calendar, first))
 
@@ -89,16 +90,18 @@ def read_patients(
         patients = patients.with_risk(patients.requests["eta"], rng)
     else:
         notes += _unlikely_cancellations(eta, tau, appointment - cancelled)
-    notes += _overridden(instance, keeps_eta="cancelled" not in table and bool(np.isnan(own_eta).any()))
+    keeps_eta = "cancelled" not in table and bool(np.isnan(own_eta).any())
+    notes += _overridden(instance, table.attrs.get(DRAWN_WITH, {}), keeps_eta)
     if not (in_run.all() or may_overshoot):
         notes.append(f"Requests that are ordered after the run's {days:,} days are left out. Set days to change that.")
     belief = np.where(np.isnan(believed), eta, believed) if "believed_probability" in table else None
     return OwnPatients(patients, belief, notes)
 
 
-def _overridden(instance: Instance, keeps_eta: bool) -> list[str]:
-    """A note on the fields that the user has set, and that given patients replace."""
+def _overridden(instance: Instance, drawn_with: Mapping[str, Any], keeps_eta: bool) -> list[str]:
+    """A note on the fields that the user has set, and that patients who were drawn with other values replace."""
     in_effect = ["capacity", "disposal_probability"] if keeps_eta else ["capacity"]
+    in_effect += [name for name, value in demand_fields(instance).items() if drawn_with.get(name) == value]
     fields = ", ".join(name for name in changed_fields(instance) if name not in in_effect)
     advice = "Change the patients themselves, or draw them from the changed instance."
     return [f"The patients are given, so the instance's {fields} cannot change them. {advice}"] if fields else []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,19 +13,29 @@ from pharmlib.basics.compiler import inlined
 from pharmlib.basics.display import as_html, as_text
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.labels import in_order
+from pharmlib.model.changes import DRAWN_WITH
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import GRID, MAX_AMOUNT, off_grid, to_grid
 from pharmlib.model.records import NEVER, REQUEST, check_requests
 
 
-class Patients(NamedTuple):
+class _Arrays(NamedTuple):
+    requests: np.ndarray
+    first: np.ndarray
+
+
+class Patients(_Arrays):
     """All requests of a run, by day and then medication. Day d brings requests[first[d]:first[d + 1]].
 
     `requests` holds the model's own records. `frame(instance)` is the plain table, which `simulate` also takes.
     """
 
-    requests: np.ndarray
-    first: np.ndarray
+    _drawn_with: Mapping[str, Any] = {}  # `changes.demand_fields` of the instance that they were drawn from, if any
+
+    def _replace(self, **changes: Any) -> Patients:  # type: ignore[override]
+        changed = super()._replace(**changes)
+        changed._drawn_with = self._drawn_with
+        return changed
 
     @classmethod
     def arriving(cls, requests: np.ndarray, day: ArrayLike, days: int) -> Patients:
@@ -49,7 +60,10 @@ class Patients(NamedTuple):
         """A row per request, in natural units. Given to `simulate` as its `patients`, it gives the same numbers."""
         names = as_instance(instance).names
         self.check(len(names))
-        return self._table().assign(medication=np.array(names)[self.requests["medication"]])
+        table = self._table().assign(medication=np.array(names)[self.requests["medication"]])
+        if self._drawn_with:
+            table.attrs[DRAWN_WITH] = dict(self._drawn_with)
+        return table
 
     def _table(self) -> pd.DataFrame:
         requests = self.requests
@@ -97,7 +111,7 @@ class Patients(NamedTuple):
         requests["eta"] = probabilities(in_order(eta, requests["id"], "eta", "request"))
         draws = zip(requests["eta"].tolist(), rng.random(len(requests)).tolist(), requests["tau"].tolist(), strict=True)
         requests["nights"] = [nights_until_cancelled(*draw) for draw in draws]
-        return Patients(requests, self.first)
+        return self._replace(requests=requests)
 
     def longest_queue(self) -> int:
         """The most requests that can be open at once."""

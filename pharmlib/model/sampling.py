@@ -8,7 +8,7 @@ import numpy as np
 
 from pharmlib.basics.compiler import allocating, compiled, ctrl_c_deferred
 from pharmlib.basics.errors import InputError, check_number
-from pharmlib.model.changes import take_as_given
+from pharmlib.model.changes import demand_fields
 from pharmlib.model.demand import MAX_PATIENTS, Demand, demand_of, fill_request
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.patients import Patients, nights_until_cancelled
@@ -38,13 +38,14 @@ def training_patients(instance: Instance | str, days: int, seed: int = DEFAULT_S
 
 def sample_patients(instance: Instance | str, days: int, rng: np.random.Generator, only: int | None = None) -> Patients:
     """Draw the requests of `days` days, from a Monday: of all medications, or `only` the one at this position."""
-    # This marks the caller's instance: a run on these patients must not warn that they ignore its changed fields.
-    instance = take_as_given(as_instance(instance))
-    return draw_patients(instance, days, rng, only)
+    instance = as_instance(instance)
+    patients = draw_patients(instance, days, rng, only)
+    patients._drawn_with = demand_fields(instance)  # So a run can tell which changes to an instance they have met.
+    return patients
 
 
 def draw_patients(instance: Instance, days: int, rng: np.random.Generator, only: int | None = None) -> Patients:
-    """As `sample_patients`, for pharmlib's own runs."""
+    """As `sample_patients`, for pharmlib's own runs, which need no record of the instance."""
     check_number("days", days, whole=True)
     demand = demand_of(instance)
     shelf_life = instance.catalogue.medications["shelf_life"].copy()

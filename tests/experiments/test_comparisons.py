@@ -1,8 +1,10 @@
 """A comparison compares what it says: the right number, or a warning that says what to do."""
 
+import pickle
 import subprocess
 import sys
 import tracemalloc
+import warnings
 from dataclasses import dataclass
 from functools import partial
 
@@ -176,9 +178,13 @@ def test_a_field_that_given_patients_override_is_remarked(toy, change, name):
         lambda: run(changed, "myopic", patients),
         lambda: pharmlib.hindsight_bound(changed, patients),
     ):
+        own = replication_patients(changed, 7)  # Drawing from the instance must not silence the warning.
         with pytest.warns(UserWarning, match=f"instance's {name} cannot change them"):
             call()
-    simulate(changed, "myopic", days=7, patients=lambda rng, days: pharmlib.sample_patients(changed, days, rng))
+    with warnings.catch_warnings(action="error"):
+        simulate(changed, "myopic", days=7, patients=lambda rng, days: pharmlib.sample_patients(changed, days, rng))
+        simulate(changed, "myopic", patients=own.frame(changed).query("dose > 200").drop(columns="cancelled"))
+        run(changed, "myopic", pickle.loads(pickle.dumps(own)).with_risk(0.01, np.random.default_rng(0)))
 
 
 def test_a_probability_that_takes_effect_is_not_remarked_and_one_that_does_not_is(toy):
