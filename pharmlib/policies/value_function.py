@@ -22,24 +22,31 @@ from pharmlib.model.state import State
 FORMAT_VERSION = 2  # adds training on avoidable cost; other weights are still saved as version 1
 MEASURES = ("thesis_cost + overtime", "avoidable")  # what weights can be trained on
 DEFAULT_BETA = 0.95
+# The layout of phi and theta is that of the thesis's Table 3: these first, then the requests by medication, the doses
+# by medication and the requests by close deadline, and these last.
+_FIRST = ("constant",)
+_LAST = ("weekday",)
 
 
 def feature_names(instance: Instance | str) -> list[str]:
     """The basis functions, in the order of the thesis's Table 3."""
     instance = as_instance(instance)
     return [
-        "constant",
+        *_FIRST,
         *(f"requests_{name}" for name in instance.names),
         *(f"dose_{name}" for name in instance.names),
         *(f"deadline_{tau}" for tau in range(instance.close_deadline + 1)),
-        "weekday",
+        *_LAST,
     ]
 
 
 @inlined
-def _positions(j: int, tau: int, medications: int) -> tuple[int, int, int]:
-    """Where `feature_names` has requests_j, dose_j and deadline_tau. A far deadline has no basis function."""
-    return 1 + j, 1 + medications + j, 1 + 2 * medications + tau
+def _positions(j: int, tau: int, medications: int, size: int) -> tuple[int, int, int]:
+    """Where requests_j, dose_j and deadline_tau are among so many basis functions. A deadline without one is at -1."""
+    count_at = len(_FIRST) + j
+    deadline_at = len(_FIRST) + 2 * medications + tau
+    is_close = tau >= 0 and deadline_at < size - len(_LAST)
+    return count_at, count_at + medications, deadline_at if is_close else -1
 
 
 @inlined
@@ -51,10 +58,10 @@ def fill_features(waiting: np.ndarray, weekday: int, medications: int, phi: np.n
     phi[-1] = weekday
     for i in range(len(waiting)):
         request = waiting[i]
-        count_at, dose_at, deadline_at = _positions(request["medication"], request["tau"], medications)
+        count_at, dose_at, deadline_at = _positions(request["medication"], request["tau"], medications, len(phi))
         phi[count_at] += 1.0
         phi[dose_at] += request["dose"] / GRID
-        if deadline_at < len(phi) - 1:
+        if deadline_at >= 0:
             phi[deadline_at] += 1.0
 
 
@@ -62,15 +69,15 @@ def fill_features(waiting: np.ndarray, weekday: int, medications: int, phi: np.n
 def waiting_value(request: np.void, medications: int, theta: np.ndarray) -> float:
     """What this request adds to the value of the post-decision state if it is not made today."""
     tau_tomorrow = request["tau"] - 1
-    count_at, dose_at, deadline_at = _positions(request["medication"], tau_tomorrow, medications)
+    count_at, dose_at, deadline_at = _positions(request["medication"], tau_tomorrow, medications, len(theta))
     value = theta[count_at] + theta[dose_at] * (request["dose"] / GRID)
-    if tau_tomorrow >= 0 and deadline_at < len(theta) - 1:
+    if deadline_at >= 0:
         value += theta[deadline_at]
     return value
 
 
 def feature_vector(instance: Instance, waiting: np.ndarray, weekday: int) -> np.ndarray:
-    phi = np.empty(2 * len(instance.names) + instance.close_deadline + 3)
+    phi = np.empty(len(feature_names(instance)))
     compiled(fill_features)(waiting, weekday, len(instance.names), phi)
     return phi
 

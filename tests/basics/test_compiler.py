@@ -62,7 +62,7 @@ def test_the_cache_lies_outside_the_installation_and_heals(package, tmp_path):
     ("file", "old", "new", "value"),
     [
         ("model/medications.py", "MAX_DECIMALS = 4", "MAX_DECIMALS = 3", 10),  # a constant in another file
-        ("policies/value_function.py", "1 + medications + j,", "medications + j,", 0),  # a callee
+        ("policies/value_function.py", "count_at + medications,", "count_at,", 0),  # a callee
     ],
 )
 def test_an_edit_after_the_import_leaves_no_stale_code(package, tmp_path, file, old, new, value):

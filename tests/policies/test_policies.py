@@ -7,6 +7,7 @@ from pharmlib.experiments.simulator import run
 from pharmlib.model.patients import Patients
 from pharmlib.model.records import NEVER
 from pharmlib.model.sampling import replication_patients
+from pharmlib.policies import value_function
 from pharmlib.policies.anticipatory import _days_of_arrivals_due
 
 
@@ -124,3 +125,13 @@ def test_a_dose_is_made_early_only_if_it_gains_the_surcharge_and_is_allowed(one_
     assert policy.with_surcharge(79)(state).make.tolist() == [True, True]
     assert policy.with_surcharge(81)(state).make.tolist() == [True, False]
     assert policy(state.only([False, False])).make.tolist() == [True, False]
+
+
+def test_a_far_deadline_spills_into_no_later_basis_function(toy, monkeypatch):
+    monkeypatch.setattr(value_function, "_LAST", ("risk", "weekday"))
+    monkeypatch.setattr(value_function, "compiled", lambda kernel: kernel)
+    after = State.of(toy, [("5", 215, 3), ("5", 235, 4)], weekday=2)
+    counted = {name: value for name, value in value_function.features(after).items() if value}
+    assert counted == {"constant": 1, "requests_5": 2, "dose_5": 450, "deadline_3": 1, "weekday": 2}
+    only_risk = np.array([name == "risk" for name in value_function.feature_names(toy)], float)
+    assert value_function.waiting_value(State.of(toy, [("5", 215, 5)]).queue[0], 5, only_risk) == 0
