@@ -98,7 +98,7 @@ def sample_patients(
         n = rng.poisson(arrival_rate) if day % 7 < 5 else 0  # (1)
         for j in rng.choice(len(types), size=n, p=p):
             m = rng.integers(np.ceil(types[j]["min_dose"]), types[j]["max_dose"], endpoint=True)
-            lead = rng.integers(T)
+            lead = int(rng.integers(T))
             weekends = (day % 7 + lead) // 5 if calendar == "workdays" else 0
             appointment = day + lead + 2 * weekends
             eta = types[j]["disposal_probability"] * risk_by_lead[min(lead, len(risk_by_lead) - 1)]
@@ -198,7 +198,7 @@ def daily_mip(S: State, pharmacy: Pharmacy, future: np.ndarray) -> pyo.ConcreteM
     model.a = pyo.Var(model.I, domain=pyo.Binary)  # (10)
     model.z = pyo.Var(domain=pyo.NonNegativeReals)  # (11)
     model.n = pyo.Var(model.J, domain=pyo.NonNegativeIntegers)  # the vials to open
-    model.b = pyo.Var(model.J, domain=pyo.NonNegativeReals)
+    model.b = pyo.Var(model.J, bounds={j: (0, M[j]) for j in model.J})  # The upper bound speeds the solver up.
 
     spillage = sum(P[j] * model.b[j] for j in model.J)
     disposal = sum(eta[i] * R[i] * model.a[i] for i in model.I)

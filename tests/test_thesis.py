@@ -1,6 +1,7 @@
 """The engine and `pharmlib.thesis` share no code. On the same patients they must book the same cents on each day."""
 
 import inspect
+import json
 import re
 import shutil
 import subprocess
@@ -14,6 +15,7 @@ from scipy import stats
 
 import pharmlib
 from pharmlib import DATA, load_instance, make_policy, replication_patients, simulate, thesis
+from pharmlib.basics.storage import ROOT
 
 PARTS = ["spillage", "disposal", "overtime"]
 
@@ -200,3 +202,8 @@ def test_a_copy_of_the_one_file_runs_alone(toy, tmp_path):
     assert done.returncode == 0, done.stderr
     engine = simulate(toy, "myopic", days=7, patients=thesis.sample_patients(toy.medications, 7, 10, seed=3))
     assert float(done.stdout) == pytest.approx(engine.totals[PARTS].sum().sum(), abs=0.005)
+
+
+def test_notebook_02s_editable_mip_is_the_files():
+    cells = json.loads((ROOT / "notebooks" / "02_daily_decision.ipynb").read_bytes())["cells"]
+    assert inspect.getsource(thesis.daily_mip).strip() in ["".join(cell["source"]) for cell in cells]

@@ -85,12 +85,12 @@ def test_the_hints_of_notebook_02_work_and_the_conclusion_says_what_they_did(con
     constraint = re.search(r"```python\n(.*?)```", hints, re.DOTALL)[1]
     text, _ = conclusion("02", in_daily_mip(constraint), seed=42, check_days=70)
     assert re.search(r"ours pays €[\d,]+ and the library's €[\d,]+: a change of", text)
-    text, _ = conclusion("02", in_daily_mip(re.search(r"`(model.cost.expr .*?)`", hints)[1]), check_days=7)
-    assert "Our objective has other terms" in text
+    text, _ = conclusion("02", in_daily_mip(re.search(r"`(model.cost.expr .*?)`", hints)[1]), check_days=14)
+    assert "**differ**" in text
 
 
-def test_notebook_02_names_the_day_that_an_edit_makes_impossible(conclusion):
-    with pytest.raises(ValueError, match=r"Day \d+ is infeasible"):
+def test_notebook_02_shows_the_morning_that_an_edit_makes_impossible(conclusion):
+    with pytest.raises(ValueError, match=r"infeasible in State\(y="):
         conclusion("02", in_daily_mip("model.few = pyo.Constraint(expr=sum(model.n.values()) <= 40)"), check_days=28)
 
 

@@ -287,7 +287,7 @@ def test_a_product_is_told_how_to_be_linear(state):
 def test_pyomo_is_left_as_it_is_even_by_a_reload(state):
     importlib.reload(importlib.import_module("pharmlib.solvers.extending"))
     methods = [method for kind in pyo.Constraint.__mro__ for method in vars(kind).values()]
-    assert not [method for method in methods if getattr(method, "__module__", "").startswith("pharmlib")]
+    assert not [method for method in methods if "pharmlib" in str(getattr(method, "__module__", ""))]
     assert decide("myopic", state, lambda model, _: attach(model, early(model) >= 1)).make.all()
 
 
