@@ -48,6 +48,7 @@ def test_only_an_intel_mac_gets_the_last_numba_with_a_wheel_for_it(system, machi
 
 
 def check_api_page(names):
+    assert names["by_day"]["spillage"].sum() == pytest.approx(names["booked"].totals["spillage"].item())
     assert names["results"].saving("zgt", "waste").loc["risk-aware", "low"] > 0
     assert names["today"].vials["count"].sum() > 0
     assert names["spread"].saving("zgt").loc["myopic", "low"] > 0
@@ -58,6 +59,9 @@ def check_policies_page(names):
     assert by_day["early_doses"].sum() > 0 == by_day["doses"][by_day["day"] % 7 >= 5].sum()
     overtime = names["results"].summary("overtime")["mean"]
     assert overtime["cheap_ones_early"] < 2 * overtime["on-the-day"]
+
+
+def check_solvers_page(names):
     most_early = names["days"].groupby("policy")["early_doses"].max()
     assert most_early["limited"] == 1 < most_early["rolling"]
     assert names["morning"].must.sum() > 10
@@ -82,6 +86,7 @@ def check_regression_page(names):
 CHECKS = {
     "api.md": check_api_page,
     "policies.md": check_policies_page,
+    "solvers.md": check_solvers_page,
     "experiments.md": check_experiments_page,
     "what-ifs.md": check_what_ifs_page,
     "regression.md": check_regression_page,

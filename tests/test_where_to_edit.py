@@ -1,7 +1,6 @@
-"""Each line of the table in docs/api.md: an edit in that place changes the result, with the argument that it names."""
+"""What docs/api.md says of edits: each one changes the results that the page names, and no others."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import pytest
 
 from pharmlib.basics.storage import ROOT
 
-# It edits one function of a copy of the package, imports that copy anew, and prints which results changed.
+# It edits one file of a copy of the package, imports that copy anew, and prints which results changed.
 SCRIPT = """
 import sys
 from pathlib import Path
@@ -19,58 +18,45 @@ def results():
     for name in [name for name in sys.modules if name.startswith("pharmlib")]:
         del sys.modules[name]
     import pharmlib
+    from pharmlib import thesis
     toy = pharmlib.load_instance("toy")
+    patients = pharmlib.replication_patients(toy, 3).frame(toy)
     def run(policy, **options):
-        return pharmlib.simulate(toy, policy, days=4, workers=1, **options).totals.to_csv()
+        return pharmlib.simulate(toy, policy, days=3, workers=1, **options).totals.to_csv()
     return dict(
         default=run("zgt,myopic,rolling"),
         pyomo=run("myopic,rolling", solver="pyomo"),
-        train=pharmlib.train(toy, 10).weights.values,
-        formula=pharmlib.arrival_probability(toy, [1] * 5),
+        train=pharmlib.train(toy, 3).weights.values,
+        thesis_run=thesis.run(toy.medications, patients, thesis.myopic, 3, 16).to_csv(),
+        thesis_train=thesis.train(toy.medications, patients, 3, 16),
+        for_simulate=run(thesis.for_simulate(thesis.myopic, toy)),
     )
 
 usual = results()
 for file, old, new in EDITS:
     path = Path("pharmlib", file)
     text = path.read_text()
+    assert text.count(old) == 1, (file, old)
     path.write_text(text.replace(old, new))
     print(*(name for name, result in results().items() if result != usual[name]))
     path.write_text(text)
 """
-ALWAYS = "default pyomo train"
-NOTHING_EARLY = "    for key in model.a:\n        if {}:\n            model.a[key].fix(0)\n    return model\n"
+END = "    return model\n"
+NOTHING_EARLY = "    for key in model.a:\n        if {}:\n            model.a[key].fix(0)\n" + END
 EDITS = {
-    "keep_waiting": ("count += not make[i]", "count += 0", ALWAYS),
-    "_draw_patients": ('rng.poisson(demand.medications[j]["rate"])', "2", ALWAYS),
-    "fill_request": ('source["step"] * pick', "0", ALWAYS),
-    "nights_until_cancelled": ("return NEVER", "return 1", ALWAYS),
-    "_poisson": ("- rate -", "- 2 * rate -", "formula"),
-    "medication_costs": ("return spillage, disposal,", "return spillage + 1, disposal,", ALWAYS),
-    "myopic": ("problem.price[i] = disposal", "problem.price[i] = 10**6", "default pyomo"),
-    "solvers/mip.py": ("    return model\n", NOTHING_EARLY.format("not state.must[key]"), "pyomo"),
-    "solvers/several_days/mip.py": ("    return model\n", NOTHING_EARLY.format("key[1] < state.tau[key[0]]"), "pyomo"),
-    "fill_features": ("phi[-1] = weekday", "phi[-1] = 2 * weekday", "train"),
-    "zgt_best_rule": ('request["tau"] <= day["gap"]', 'request["tau"] <= 3', "default"),
-    "learn_from_day": ("v_hat = cost +", "v_hat = 2 * cost +", "train"),
-    "rls_update": ("theta[f] -= change", "theta[f] -= change / 2", "train"),
+    ("thesis.py", END, NOTHING_EARLY.format("tau[key]")): "thesis_run thesis_train for_simulate",
+    ("thesis.py", "(a * S.eta * R).sum()", "0"): "thesis_run thesis_train",
+    ("thesis.py", "    return phi\n", '    phi["risk"] = Sa.eta\n    return phi\n'): "thesis_train",
+    ("solvers/mip.py", END, NOTHING_EARLY.format("not state.must[key]")): "pyomo",
+    ("solvers/several_days/mip.py", END, NOTHING_EARLY.format("key[1] < state.tau[key[0]]")): "pyomo",
 }
 
 
 @pytest.mark.slow
-def test_each_place_to_edit_counts_where_the_table_says(tmp_path):
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    places = re.findall(r"^\| [^|]+ \| `(\w+)` in `([\w/.]+)` \|", page, re.MULTILINE)
-    assert len(places) == len(EDITS)
+def test_each_edit_counts_where_the_page_says(tmp_path):
     for folder in ("pharmlib", "data"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    edits, expected = [], []
-    for function, file in places:
-        old, new, counts = EDITS.get(function) or EDITS[file]
-        body = (ROOT / "pharmlib" / file).read_text().split(f"def {function}(")[1].split("\n\n\n")[0]
-        assert old in body + "\n", function
-        edits.append((file, old, new))
-        expected.append(counts)
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-    script = [sys.executable, "-c", f"EDITS = {edits!r}{SCRIPT}"]
+    script = [sys.executable, "-c", f"EDITS = {list(EDITS)!r}{SCRIPT}"]
     done = subprocess.run(script, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.stdout.splitlines() == expected, done.stderr
+    assert done.stdout.splitlines() == list(EDITS.values()), done.stderr
