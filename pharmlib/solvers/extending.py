@@ -46,11 +46,12 @@ def change(model: pyo.ConcreteModel, state: State, extend: Callable[[Any, State]
     _check_needed(model, needed)
     _check_assigned(starts)
     _check_variables(model)
-    rows = [row for row in model.component_data_objects(pyo.Constraint) if row.parent_component().name not in needed]
-    for part in [*model.component_data_objects(pyo.Objective, active=True), *(row for row in rows if row.active)]:
-        _check_expression(model, part)
+    for part in model.component_data_objects((pyo.Objective, pyo.Constraint), active=True):
+        if part.parent_component().name not in needed:
+            _check_expression(model, part)
 
-    added = [row for row in rows if own.get(row.parent_component().name, [None])[0] is not row.parent_component()]
+    own_ids = {id(part) for part, _ in own.values()}
+    added = [row for row in model.component_data_objects(pyo.Constraint) if id(row.parent_component()) not in own_ids]
     _check_attached(model, "What extend returns", returned, added)
     for name in [name for name in vars(model) if name not in attributes and model.component(name) is None]:
         _check_attached(model, f"model.{name}", getattr(model, name), added)

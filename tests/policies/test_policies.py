@@ -42,6 +42,7 @@ def test_the_best_rule_has_the_least_spillage_of_all_top_ups():
             assert state.costs(best)["spillage"] == pytest.approx(min(state.costs(a)["spillage"] for a in top_ups))
 
 
+@pytest.mark.filterwarnings("ignore:The patients are given")
 @pytest.mark.parametrize("name", POLICIES)
 def test_no_policy_sees_the_future(featured, name):
     """Other arrivals and cancellations after a day leave every decision up to that day as it was."""

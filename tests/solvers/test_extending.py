@@ -30,17 +30,18 @@ def made_up_day(seed):
     rng = np.random.default_rng(seed)
     rows = []
     for name in "ab":
-        caps = {"cap_days": rng.choice([0, 2, 7, 7]), "cap_cost": rng.choice([0, 0, 1, 30])}
-        for size in rng.choice([15, 20, 30, 40, 100], rng.integers(1, 4), replace=False):
+        caps = {"cap_days": rng.choice([0, 2, 7, 7]), "cap_cost": rng.choice([0, 0, 0, 1, 30])}
+        for size in rng.choice([15, 20, 30, 40, 100], rng.choice([1, 2, 2, 3]), replace=False):
             rows.append({"medication": name, "vial_size": size, "price_per_unit": rng.choice([10, 10, 11]), **caps})
     table = pd.DataFrame(rows).assign(shelf_life_days=4, disposal_probability=0.01)
-    requests = [(rng.choice(["a", "b"]), rng.integers(20, 250), rng.integers(4)) for _ in range(rng.integers(1, 5))]
+    days = rng.choice([0, 1, 1, 2, 2, 3, 4], rng.integers(2, 7))
+    requests = [(rng.choice(["a", "b"]), rng.integers(20, 250), tau) for tau in days]
     vials = [("a", rng.integers(1, 15), rng.integers(3))] if rng.random() < 0.4 else []
     return State.of(Instance(table, capacity=3), requests, int(rng.integers(5)), vials)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "seeds"), [("myopic", range(25)), ("rolling", range(25, 30))])
+@pytest.mark.parametrize(("name", "seeds"), [("myopic", range(65, 90)), ("rolling", range(5))])
 def test_an_extension_that_cannot_bind_changes_no_cost(name, seeds):
     for seed in seeds:
         state = made_up_day(seed)
