@@ -71,6 +71,19 @@ def test_a_sweep_of_the_toy_is_not_called_the_zgt_case(conclusion):
     assert "days of notice" in about_toy and "days of notice" not in about_zgt
 
 
+def test_notebook_05_with_caps_has_an_empty_watch_list_and_both_weekend_readings(conclusion, featured, tmp_path):
+    featured.replace(arrival_rate=3).save(tmp_path / "capped.json")
+    text, names = conclusion("05", instance=tmp_path / "capped.json", years=2, check_days=1)
+    assert "The watch list has 0 of the 5" in text
+    assert names["early"]["zgt, nothing early at weekends"] == 0 < names["early"]["zgt"]
+
+
+def test_notebook_03_gives_no_limit_for_a_curve_that_misses(conclusion):
+    text, names = conclusion("03", iterations=20_000, delta=0.0, hand_iterations=20)
+    assert names["misfit"] > 0.5 and "does not fit" in text and "its limit" not in text
+    assert "the last 10,000 iterations" in text
+
+
 def test_a_closed_day_has_no_decision_to_praise(conclusion):
     text, _ = conclusion("02", day=5, check_days=1)
     assert "makes 0 doses early. It spills €0, against €0" in text
