@@ -2,14 +2,14 @@
 
 import datetime
 from math import isnan
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from pharmlib.basics.text import listed
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.stock.record import Record, has_time, last_day, ordered_amount
-from pharmlib.pharmacy.stock.vial_file import LISTED, MADE, Dose
+from pharmlib.pharmacy.stock.doses import LISTED, MADE, Dose, Row, has_time, ordered_amount
+from pharmlib.pharmacy.stock.record import Record, last_day
 from pharmlib.pharmacy.wording import amount, day_name, moment_name, some
 from pharmlib.tables.warnings import warn
 
@@ -26,6 +26,11 @@ class Verdict(NamedTuple):
     caution: str = ""  # what to do for safety, if it needs no attention
 
 
+class _Problem(NamedTuple):
+    text: str
+    is_certain: bool  # whether the bag is wrong for sure. Otherwise its label may show that it is right
+
+
 def with_bags(requests: pd.DataFrame, records: dict[str, Record]) -> pd.DataFrame:
     """Add each row's `bags`, and whether it `has_bag` in place of a dose to make.
 
@@ -36,35 +41,35 @@ def with_bags(requests: pd.DataFrame, records: dict[str, Record]) -> pd.DataFram
     is_stopped = requests["status"].isin(["cancelled", "hold"])
     was_made = bags.map(lambda own: any(bag.state == MADE for bag in own)).astype(bool)
     made = requests["made"] | (is_stopped & was_made)
-    recorded = pd.to_datetime([max(filter(None, (bag.made_on for bag in own)), default=None) for own in bags])
+    recorded = pd.to_datetime([max(filter(None, (bag.timestamp for bag in own)), default=None) for own in bags])
     made_on = requests["made_on"].fillna(pd.Series(recorded, requests.index).where(made))
     has_bag = made | (is_stopped & bags.map(bool).astype(bool))
     return requests.assign(bags=bags, has_bag=has_bag, made=made, made_on=made_on)
 
 
-def verdict_on_bag(pharmacy: Pharmacy, request: Any, today: datetime.date) -> Verdict:
+def verdict_on_bag(pharmacy: Pharmacy, request: Row, today: datetime.date) -> Verdict:
     """A disagreement needs attention until the bag is gone, or until its appointment and use-by have both passed."""
     if request.destroyed:
         return Verdict("skip", "Cancelled, and its bag is destroyed.")
     use_by = _use_by(pharmacy, request)
-    is_stopped = request.status in ("cancelled", "hold")
     is_to_come = request.appointment >= pd.Timestamp(today)
-    status = _status(request)
-    changed_dose = _changed_dose(request)
-    expires_first = _expires_first(pharmacy, request, use_by, today)
-    problems = [status, changed_dose, expires_first]
     may_keep = not request.bags or any(last_day(pharmacy, request.medication, bag) >= today for bag in request.bags)
     is_given = request.given and request.appointment <= pd.Timestamp(today)
+    may_be_released = (is_to_come or may_keep) and not is_given
 
-    if any(problems) and (is_to_come or may_keep) and not is_given:
-        if is_stopped:
-            return Verdict("attention", f"{status} {changed_dose}".strip(), use_by)
-        is_certain = expires_first.startswith("Already") or (changed_dose and not isnan(request.made_dose))
+    if request.status in ("cancelled", "hold"):
+        if not may_be_released:
+            return Verdict("skip", f"{_how_stopped(request)}. Its use-by has passed.", use_by)
+        return Verdict(
+            "attention", f"{_how_stopped(request)}: do not release it. {_changed_dose(request)}".strip(), use_by
+        )
+
+    if may_be_released and (problems := _problems(pharmacy, request, use_by, today)):
+        is_certain = any(problem.is_certain for problem in problems)
         release = "Do not release it." if is_certain else "Do not release it until you have checked it."
-        return Verdict("attention", " ".join(filter(None, [*problems, release, _REMAKE])), use_by)
-    if is_stopped:
-        return Verdict("skip", f"{status.partition(':')[0]}. Its use-by has passed.", use_by)
-    was_listed = any(bag.made_on and bag.start for bag in request.bags)
+        return Verdict("attention", " ".join([*(problem.text for problem in problems), release, _REMAKE]), use_by)
+
+    was_listed = any(bag.day and bag.start for bag in request.bags)
     unknown = ["amount"] * (isnan(request.made_dose) and not was_listed) + ["use-by"] * (use_by is None)
     check = f"Check the {' and the '.join(unknown)} on its label." if unknown and is_to_come and not is_given else ""
     if request.appointment == pd.Timestamp(today):
@@ -72,30 +77,34 @@ def verdict_on_bag(pharmacy: Pharmacy, request: Any, today: datetime.date) -> Ve
     return Verdict("skip", f"Already made. {check}".strip(), use_by)
 
 
-def _status(request: Any) -> str:
+def _how_stopped(request: Row) -> str:
     if request.status == "cancelled":
-        when = "it was made" if request.made else "a plan listed it, so it may be made"
-        return f"Cancelled after {when}: do not release it."
-    if request.status == "hold":
-        what = "Already made" if request.made else "A plan listed it, so it may be made"
-        return f"{what}, but on hold: do not release it."
+        return f"Cancelled after {'it was made' if request.made else 'a plan listed it, so it may be made'}"
+    return f"{'Already made' if request.made else 'A plan listed it, so it may be made'}, but on hold"
+
+
+def _problems(
+    pharmacy: Pharmacy, request: Row, use_by: datetime.datetime | None, today: datetime.date
+) -> list[_Problem]:
+    """How a made bag disagrees with an order that still stands."""
+    problems = []
     if request.reopened:
-        return "Its status says that it is still to be made, but made_on or made_dose says that it is made."
-    return ""
+        text = "Its status says that it is still to be made, but made_on or made_dose says that it is made."
+        problems.append(_Problem(text, is_certain=False))
+    if changed_dose := _changed_dose(request):
+        problems.append(_Problem(changed_dose, is_certain=not isnan(request.made_dose)))
+    if expiry := _expires_first(pharmacy, request, use_by, today):
+        problems.append(expiry)
+    return problems
 
 
-def _use_by(pharmacy: Pharmacy, request: Any) -> datetime.datetime | None:
+def _use_by(pharmacy: Pharmacy, request: Row) -> datetime.datetime | None:
     """The earliest that its bag can have."""
-    moments = [_earliest(pharmacy, bag) for bag in request.bags if bag.made_on]
-    return pharmacy.use_by(request.medication, min(moments)) if moments else None
+    moments = [bag.made_at or bag.start or pharmacy.opening(bag.day) for bag in request.bags if bag.day]
+    return pharmacy.use_by(request.medication, pd.Timestamp(min(moments)).to_pydatetime()) if moments else None
 
 
-def _earliest(pharmacy: Pharmacy, bag: Any) -> datetime.datetime:
-    moment = bag.made_on if has_time(bag.made_on) else bag.start or pharmacy.opening(bag.made_on.date())
-    return pd.Timestamp(moment).to_pydatetime()
-
-
-def _changed_dose(request: Any) -> str:
+def _changed_dose(request: Row) -> str:
     ordered = ordered_amount(request)
     others = dict.fromkeys(bag.amount for bag in request.bags if bag.amount and bag.amount != ordered)
     if ordered is None or not others:
@@ -105,34 +114,37 @@ def _changed_dose(request: Any) -> str:
     return f"{how} as {in_bag}, but now ordered as {amount(ordered, request.unit)}."
 
 
-def _expires_first(pharmacy: Pharmacy, request: Any, use_by: datetime.datetime | None, today: datetime.date) -> str:
+def _expires_first(
+    pharmacy: Pharmacy, request: Row, use_by: datetime.datetime | None, today: datetime.date
+) -> _Problem | None:
     if pd.isna(request.appointment) or request.appointment.date() < today or not (request.made and request.bags):
-        return ""
+        return None
     before = "before it has been given to its end" if request.duration_hours else "before its appointment"
     if use_by is None and any(bag.start and bag.start < request.made_from for bag in request.bags):
-        return f"Its appointment has moved since it was made, so it may expire {before}."
-    for_today = request.appointment.date() == today
-    for_today &= all(bag.made_on is None or bag.made_on.date() == today for bag in request.bags)
-    hours_known = request.timed and any(bag.made_on and (bag.start or has_time(bag.made_on)) for bag in request.bags)
+        return _Problem(f"Its appointment has moved since it was made, so it may expire {before}.", is_certain=False)
+    for_today = request.appointment.date() == today and all(bag.day in (None, today) for bag in request.bags)
+    hours_known = request.timed and any(bag.made_at or (bag.day and bag.start) for bag in request.bags)
     # Made today for today, at an unknown hour: it may have been made just in time.
     if for_today and not hours_known and not pharmacy.runs_too_long(request):
-        return ""
+        return None
     if use_by is not None and use_by < request.ends:
         if request.medication in pharmacy.hours and not has_time(request.made_on):
-            return f"If it was made as early as it could be, it expires {before}, on {moment_name(use_by)}."
-        return f"Already made, but it expires {before}: its use-by is {moment_name(use_by)}."
+            text = f"If it was made as early as it could be, it expires {before}, on {moment_name(use_by)}."
+            return _Problem(text, is_certain=False)
+        return _Problem(f"Already made, but it expires {before}: its use-by is {moment_name(use_by)}.", is_certain=True)
     if use_by is None and pharmacy.use_by(request.medication, pharmacy.opening(today)) < request.ends:
         keeps = pharmacy.shelf_life(request.medication)
-        return f"Already made, but it keeps {keeps}: it expires {before}, even if made this morning."
-    return ""
+        text = f"Already made, but it keeps {keeps}: it expires {before}, even if made this morning."
+        return _Problem(text, is_certain=True)
+    return None
 
 
-def earlier_bags(pharmacy: Pharmacy, request: Any, today: datetime.date) -> tuple[str, str]:
+def earlier_bags(pharmacy: Pharmacy, request: Row, today: datetime.date) -> tuple[str, str]:
     """For a request that is still to be made: a caution or else a remark, if it may have a bag all the same."""
     if not request.bags:
         return "", ""
     fits = not _changed_dose(request) and (_use_by(pharmacy, request) or request.ends) >= request.ends
-    is_rerun = all(bag.state == LISTED and bag.made_on and bag.made_on.date() == today for bag in request.bags)
+    is_rerun = all(bag.state == LISTED and bag.day == today for bag in request.bags)
     # Its vials were then drawn as the earlier sheet said, which no file can show.
     if_made = f"book it{', count its open vials,' if pharmacy.cap_days[request.medication] else ''} and plan again."
     is_just_in_time = not request.timed and request.appointment.date() == today
@@ -147,8 +159,8 @@ def earlier_bags(pharmacy: Pharmacy, request: Any, today: datetime.date) -> tupl
 def _origin(bag: Dose, unit: str) -> str:
     what = amount(bag.amount, unit) if bag.amount else "it"
     if bag.state == MADE:
-        return f"It is open again, but {what} was made{f' on {day_name(bag.made_on)}' if bag.made_on else ''}."
-    return f"{f'The sheet of {day_name(bag.made_on)}' if bag.made_on else 'An earlier sheet'} listed {what}."
+        return f"It is open again, but {what} was made{f' on {day_name(bag.day)}' if bag.day else ''}."
+    return f"{f'The sheet of {day_name(bag.day)}' if bag.day else 'An earlier sheet'} listed {what}."
 
 
 def _label(bag: Dose, unit: str) -> str:

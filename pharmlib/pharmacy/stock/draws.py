@@ -1,10 +1,10 @@
 """What may have been drawn from a medication's open vials since the vial file was written."""
 
 from math import inf, isnan
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pharmlib.pharmacy.stock.record import REMEMBERED, Record, day_of, is_that_making, made_amount, ordered_amount
-from pharmlib.pharmacy.stock.vial_file import LISTED, Dose
+from pharmlib.pharmacy.stock.doses import LISTED, Dose, Row, day_of, is_that_making, made_amount, ordered_amount
+from pharmlib.pharmacy.stock.record import REMEMBERED, Record
 
 _UNMADE = {"open": "is still open", "hold": "is on hold", "cancelled": "is cancelled"}
 
@@ -61,7 +61,7 @@ def unplanned_draws(record: Record) -> list[Draw]:
     return draws
 
 
-def _change(record: Record, row: Any, dose: Dose) -> str:
+def _change(record: Record, row: Row, dose: Dose) -> str:
     """How a made row differs from its record, or "". If it differs, the dose may have been made twice."""
     if not is_that_making(row, dose):
         return "was made at another time"

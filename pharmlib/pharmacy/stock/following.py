@@ -16,7 +16,7 @@ import datetime
 from collections import Counter
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,9 +28,10 @@ from pharmlib.model.records import OPEN_VIAL
 from pharmlib.model.state import State
 from pharmlib.model.vials import MEDICATION, draw_stock
 from pharmlib.pharmacy.calendar import Pharmacy
+from pharmlib.pharmacy.stock.doses import Dose, Row
 from pharmlib.pharmacy.stock.draws import Draw, planned_draw, unplanned_draws
 from pharmlib.pharmacy.stock.record import Record, with_doses
-from pharmlib.pharmacy.stock.vial_file import LISTED, Account, Dose, Vial, read_accounts
+from pharmlib.pharmacy.stock.vial_file import Account, Vial, read_accounts
 from pharmlib.pharmacy.wording import amount, day_name, some
 from pharmlib.tables.warnings import warn
 
@@ -71,7 +72,7 @@ def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date
     if settings.open_vials is not None:
         accounts = read_accounts(settings.open_vials, pharmacy.medications.sizes, settings)
     missed_day = _missed_day(pharmacy, accounts, today)
-    rows: dict[str, list[Any]] = {name: [] for name in pharmacy.instance.names}
+    rows: dict[str, list[Row]] = {name: [] for name in pharmacy.instance.names}
     for row in requests[requests["medication"].isin(list(rows))].sort_values("request").itertuples():
         rows[row.medication].append(row)
 
@@ -238,10 +239,9 @@ def accounts_after(stock: Stock, after: State, starts: pd.Series, new_vials: pd.
     accounts = {}
     for j, (name, record) in enumerate(stock.records.items()):
         today = record.today
-        midnight = datetime.datetime.combine(today, datetime.time())
         rows = [row for row in record.rows if row.Index in start_of]
         planned = [
-            Dose(row.order, row.needed, row.dose, midnight, start_of[row.Index], LISTED, row.dose) for row in rows
+            Dose(row.order, row.needed, row.dose, row.dose, listed_on=today, start=start_of[row.Index]) for row in rows
         ]
         earlier = [dose for dose in record.to_remember(set(start_of), name in stock.doubts) if dose not in planned]
         if record.account.left_on == today and rows:  # A dose that is not booked yet may come from the last sheet's.

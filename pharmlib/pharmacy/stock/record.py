@@ -10,68 +10,43 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isnan
-from typing import Any
 
 import pandas as pd
 
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.stock.vial_file import GONE, LISTED, MADE, Account, Dose
+from pharmlib.pharmacy.stock.doses import GONE, LISTED, MADE, Dose, Row, is_that_making, made_amount, ordered_amount
+from pharmlib.pharmacy.stock.vial_file import Account
 from pharmlib.pharmacy.wording import END_OF_DAY
 
 REMEMBERED = datetime.timedelta(days=14)
 
 
-def day_of(moment: Any) -> datetime.date | None:
-    return moment.date() if pd.notna(moment) else None
-
-
-def has_time(moment: Any) -> bool:
-    return pd.notna(moment) and moment.time() != datetime.time()
-
-
-def ordered_amount(row: Any) -> float | None:
-    return None if row.no_amount or isnan(row.dose) else row.dose
-
-
-def made_amount(row: Any) -> float | None:
-    return ordered_amount(row) if isnan(row.made_dose) else row.made_dose
-
-
-def is_that_making(row: Any, dose: Dose) -> bool:
-    """Whether no time of making says that a made row is about another bag than this one."""
-    if dose.made_on is None or pd.isna(row.made_on):
-        return True
-    if has_time(dose.made_on) and has_time(row.made_on):
-        return row.made_on == dose.made_on
-    return row.made_on.date() == dose.made_on.date()
-
-
 def last_day(pharmacy: Pharmacy, name: str, dose: Dose) -> datetime.date:
     """The last day on which a bag of this medication keeps, if it was made as late as it can have been."""
-    latest = dose.made_on or dose.needed
-    if not has_time(dose.made_on):
-        latest = datetime.datetime.combine(latest.date(), END_OF_DAY)
-        if dose.needed.date() == latest.date():
-            latest = dose.needed
+    if dose.made_at:
+        latest = dose.made_at
+    elif dose.day and dose.day != dose.needed.date():
+        latest = datetime.datetime.combine(dose.day, END_OF_DAY)
+    else:
+        latest = dose.needed
     return pharmacy.use_by(name, pd.Timestamp(latest).to_pydatetime()).date()
 
 
-def with_doses(account: Account, rows: list[Any]) -> Account:
+def with_doses(account: Account, rows: list[Row]) -> Account:
     """Complete an account from a file of version 1, which has only ids, with what today's requests say of each."""
     if account.counted is None or account.left_on is None:
         return account
     left_on = account.left_on
     by_order = {row.order: row for row in rows if pd.notna(row.needed)}
-    day = datetime.datetime.combine(left_on, datetime.time())
     planned, made = [], []
     for order in account.counted:
         row = by_order.get(order)
         if row is None:
-            planned.append(Dose(order, datetime.datetime.combine(left_on, END_OF_DAY), None, None, state=GONE))
+            planned.append(Dose(order, datetime.datetime.combine(left_on, END_OF_DAY), None, state=GONE))
         elif pd.notna(row.made_on) and row.made_on.date() < left_on:
-            made.append(Dose(order, row.needed, made_amount(row), None, None, MADE, ordered_amount(row)))
+            made.append(Dose(order, row.needed, made_amount(row), ordered_amount(row), MADE))
         else:
-            planned.append(Dose(order, row.needed, ordered_amount(row), day, None, LISTED, ordered_amount(row)))
+            planned.append(Dose(order, row.needed, ordered_amount(row), ordered_amount(row), listed_on=left_on))
     return replace(account, planned=planned, made=made)
 
 
@@ -82,7 +57,7 @@ class Record:
     pharmacy: Pharmacy
     name: str
     account: Account
-    rows: list[Any]
+    rows: list[Row]
     today: datetime.date
 
     @cached_property
@@ -90,7 +65,7 @@ class Record:
         return list(dict.fromkeys(self.account.made + self.account.planned))
 
     @cached_property
-    def row_of(self) -> dict[Dose, Any]:
+    def row_of(self) -> dict[Dose, Row]:
         """Each dose's row, if it has one. An id may cover several appointments, so those are compared first."""
         same_id = defaultdict(list)
         for row in self.rows:
@@ -107,7 +82,7 @@ class Record:
                     matches[dose] = rows[0]
         return matches
 
-    def _moved_to(self, dose: Dose, rows: list[Any]) -> list[Any]:
+    def _moved_to(self, dose: Dose, rows: list[Row]) -> list[Row]:
         """Which of these rows with the dose's id can be its own, at another time."""
         rows = [row for row in rows if not row.appointment < pd.Timestamp(self.today - REMEMBERED)]
         if dose.state == GONE:
@@ -130,7 +105,7 @@ class Record:
     def may_keep(self, dose: Dose) -> bool:
         return last_day(self.pharmacy, self.name, dose) >= self.today
 
-    def bags(self, row: Any) -> list[Dose]:
+    def bags(self, row: Row) -> list[Dose]:
         """The bags that a row may stand for. There are several if sheets listed it in several ways."""
         doses = self.doses_of[row.Index]
         if not (row.made or row.destroyed):
@@ -140,18 +115,18 @@ class Record:
         fitting = [dose for dose in fitting if not knows_amount or dose.amount == row.made_dose]
         # A bag that no sheet listed is taken to keep for the appointment that it is first seen with.
         start = row.made_from if pd.notna(row.made_from) else None
-        unlisted = Dose(row.order, self._needed(row), made_amount(row), None, start)
+        unlisted = Dose(row.order, self._needed(row), made_amount(row), start=start)
         bags = []
         for bag in fitting or [dose for dose in doses if dose.state == LISTED] or [unlisted]:
             if pd.notna(row.made_on):
-                is_as_listed = bag.made_on and is_that_making(row, bag)
-                bag = bag._replace(made_on=row.made_on, start=bag.start if is_as_listed else None)
+                is_as_listed = bag.day and is_that_making(row, bag)
+                bag = bag.made(row.made_on)._replace(start=bag.start if is_as_listed else None)
             is_gone = row.destroyed or (row.given and row.appointment <= pd.Timestamp(self.today))
             amount = row.made_dose if knows_amount else bag.amount
             bags.append(bag._replace(amount=amount, state=GONE if is_gone else MADE))
         return list(dict.fromkeys(bags))
 
-    def _needed(self, row: Any) -> datetime.datetime:
+    def _needed(self, row: Row) -> datetime.datetime:
         return row.needed if pd.notna(row.needed) else datetime.datetime.combine(self.today, END_OF_DAY)
 
     def without_a_row(self) -> list[Dose]:
@@ -175,7 +150,7 @@ class Record:
         return [dose for dose in doses if dose.needed.date() >= since or self.may_keep(dose)]
 
 
-def _unlikeness(row: Any, dose: Dose) -> tuple[bool, ...]:
+def _unlikeness(row: Row, dose: Dose) -> tuple[bool, ...]:
     """For choosing between a cancelled row and its successor, which share an id and an appointment."""
     is_cancelled = row.status == "cancelled"
     return ordered_amount(row) != dose.ordered, dose.state != LISTED and not (row.made or is_cancelled), is_cancelled

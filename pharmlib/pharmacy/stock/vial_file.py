@@ -14,6 +14,7 @@ from pharmlib.loading.names import check_names, table_names
 from pharmlib.loading.units import convert_amounts, units_of
 from pharmlib.pharmacy.export import checks
 from pharmlib.pharmacy.settings import Settings
+from pharmlib.pharmacy.stock.doses import LISTED, MADE, STATES, Dose
 from pharmlib.pharmacy.vocabulary import OPTIONAL_VIAL_COLUMNS, VIAL_COLUMNS
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
@@ -21,27 +22,12 @@ from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import warn
 
 OPEN_VIALS_VERSION = 3
-# What is known of a dose: a sheet listed it, an export showed it as made, or its bag was given or destroyed.
-LISTED, MADE, GONE = STATES = "listed", "made", "gone"
 _DOSES_PER_CELL = 50  # A spreadsheet's cell holds 32,767 characters.
 
 
 class Vial(NamedTuple):
     expires: datetime.date  # the last day on which it may be used
     remaining: float
-
-
-class Dose(NamedTuple):
-    """A bag that exists or may exist."""
-
-    order: str
-    needed: datetime.datetime  # the appointment, as the export last gave it
-    amount: float | None  # in the bag. None where no file gives it
-    made_on: datetime.datetime | None  # midnight where no file gives the time. For a listed dose, the sheet's day
-    start: datetime.datetime | None = None  # of the window in which it was to be made, which ends with that day
-    state: str = LISTED
-    ordered: float | None = None  # the amount, as the export last gave it
-    unbooked: bool = False  # whether it may have been made, and not booked, from vials that we have lost track of
 
 
 @dataclass
@@ -161,14 +147,25 @@ def _read_record(row: Any, account: Account, expected: dict[str, list[Vial]]) ->
             account.doubt = datetime.date.fromisoformat(record["doubt"])
 
 
-def _dose(order: Any, needed: str, amount: Any, made_on: Any, *since_version_3: Any) -> Dose:
+def _dose(order: Any, needed: str, amount: Any, timestamp: Any, *since_version_3: Any) -> Dose:
     # Version 2 wrote no amount for a dose that may or may not have been made.
     start, state, ordered, unbooked = since_version_3 or (None, MADE if amount else LISTED, amount, False)
     if state not in STATES:
         raise ValueError(state)
-    moments = made_on and _moment(made_on), start and _moment(start)
     in_bag, ordered = (each and _amount(each) for each in (amount, ordered))
-    return Dose(str(order), _moment(needed), in_bag, *moments, state, ordered, bool(unbooked))
+    start = start and _moment(start)
+    dose = Dose(str(order), _moment(needed), in_bag, ordered, state, start=start, unbooked=bool(unbooked))
+    if timestamp:
+        dose = dose.made(_moment(timestamp))
+    # The file has one place for both days. Only a sheet gives a dose a day together with a window.
+    if state == LISTED or start:
+        return dose._replace(made_on=None, listed_on=dose.made_on)
+    return dose
+
+
+def _entry(dose: Dose) -> list[Any]:
+    """What `_dose` reads."""
+    return [dose.order, dose.needed, dose.amount, dose.timestamp, dose.start, dose.state, dose.ordered, dose.unbooked]
 
 
 def _moment(text: str) -> datetime.datetime:
@@ -192,9 +189,10 @@ def vial_table(accounts: dict[str, Account]) -> pd.DataFrame:
         stock = {"left": account.vials, "before": account.before, "opened": account.opened, "doubt": account.doubt}
         parts: list[dict[str, Any]] = [stock]
         for kind, doses in {"planned": account.planned, "made": account.made}.items():
-            parts[0][kind] = doses[:_DOSES_PER_CELL]
-            rest = range(_DOSES_PER_CELL, len(doses), _DOSES_PER_CELL)
-            parts += [{kind: doses[first : first + _DOSES_PER_CELL]} for first in rest]
+            entries = list(map(_entry, doses))
+            parts[0][kind] = entries[:_DOSES_PER_CELL]
+            rest = range(_DOSES_PER_CELL, len(entries), _DOSES_PER_CELL)
+            parts += [{kind: entries[first : first + _DOSES_PER_CELL]} for first in rest]
         for at in range(max(len(account.vials), len(parts))):
             expires, remaining = account.vials[at] if at < len(account.vials) else (account.left_on, 0.0)
             record = json.dumps(parts[at], default=_written) if at < len(parts) else ""
