@@ -13,6 +13,7 @@ from typing import Any
 from platformdirs import user_cache_path
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.signals import stops_deferred
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds data/ and notebooks/ inside the package; a checkout holds them beside it.
@@ -69,35 +70,53 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing_all(paths: Sequence[str | Path]) -> Iterator[list[Path]]:
-    """The same for several files. If one cannot take its place, those before it get their content back."""
+    """The same for several files: all take their places, or none.
+
+    They do so in this order. So after SIGKILL, which leaves no time to go back, none is older than one after it.
+    """
     for path in paths:
         check_writable(path)
-    targets = [Path(path).resolve() for path in paths]
-    drafts = [_beside(target) for target in targets]
-    backups = {target: _beside(target) for target in targets[:-1] if target.exists()}
-    replaced = []
-    at_fault = ", ".join(map(str, paths))
+    drafts = [_beside(Path(path).resolve()) for path in paths]
     try:
         yield drafts
-        for path, target, draft in zip(paths, targets, drafts, strict=True):
-            at_fault = str(path)
-            if target in backups:
-                shutil.copy2(target, backups[target])
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-            replaced.append(target)
-    except BaseException as error:  # Ctrl-C too
-        if len(replaced) < len(targets):
-            for target in replaced:
-                _put_back(target, backups.pop(target, None))
-        if not isinstance(error, OSError):
-            raise
-        advice = " Close it if it is open in another program." if isinstance(error, PermissionError) else ""
-        raise InputError(f"{at_fault}: cannot be written ({error.strerror}).{advice} No file was changed.") from error
+        with stops_deferred():
+            _move_all(drafts, paths)
+    except OSError as error:
+        raise _not_written(", ".join(map(str, paths)), error) from error
     finally:
-        for scratch in [*drafts, *backups.values()]:
-            scratch.unlink(missing_ok=True)
+        for draft in drafts:
+            draft.unlink(missing_ok=True)
+
+
+def _move_all(drafts: list[Path], paths: Sequence[str | Path]) -> None:
+    targets = [Path(path).resolve() for path in paths]
+    backups = {target: _beside(target) for target in targets[:-1] if target.exists()}
+    tried = []
+    try:
+        for path, target, draft in zip(paths, targets, drafts, strict=True):
+            try:
+                if target in backups:
+                    shutil.copy2(target, backups[target])
+                if target.exists():
+                    shutil.copymode(target, draft)
+                tried.append((target, draft))  # before the move, as an exception may come right after it
+                draft.replace(target)
+            except OSError as error:
+                raise _not_written(path, error) from error
+    except BaseException:
+        replaced = [target for target, draft in tried if not draft.exists()]
+        if len(replaced) < len(targets):
+            for target in reversed(replaced):
+                _put_back(target, backups.pop(target, None))
+        raise
+    finally:
+        for backup in backups.values():
+            backup.unlink(missing_ok=True)
+
+
+def _not_written(path: str | Path, error: OSError) -> InputError:
+    advice = " Close it if it is open in another program." if isinstance(error, PermissionError) else ""
+    return InputError(f"{path}: cannot be written ({error.strerror}).{advice} No file was changed.")
 
 
 def _beside(target: Path) -> Path:

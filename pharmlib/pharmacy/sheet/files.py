@@ -39,8 +39,8 @@ _VIAL_WRITERS: dict[str, Writer] = {
 
 def write_plan(plan: Plan, paths: Sequence[str | Path], open_vials: str | Path | None) -> None:
     jobs = [(path, _writer(path, _SHEET_WRITERS)) for path in paths]
-    if open_vials is not None:  # last, so that even a power cut leaves no new vials without their sheet
-        jobs.append((open_vials, _writer(open_vials, _VIAL_WRITERS)))
+    if open_vials is not None:  # first, so that not even SIGKILL leaves a sheet whose doses are in no record
+        jobs.insert(0, (open_vials, _writer(open_vials, _VIAL_WRITERS)))
     outputs = [path for path, _ in jobs]
     check_outputs(outputs, plan.inputs)
     with replacing_all(outputs) as drafts:
