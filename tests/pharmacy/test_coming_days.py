@@ -102,3 +102,17 @@ def test_every_planned_day_is_open_and_keeps_to_the_end_and_a_replay_balances(se
     totals = replay(asked.assign(ordered=MON), medications, "rolling", **options).totals.loc["rolling"]
     assert totals["vial_cost"] == pytest.approx(totals[["administered", "spillage", "stock"]].sum())
     assert totals["saving"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["risk-aware", "zgt", "on-the-day"])
+def test_crowded_tomorrow_gets_a_warning_only_if_it_will_overflow(case, policy):
+    case("crowded_tomorrow")
+    result = plan("r.csv", "m.csv", date="2026-03-02", capacity=5, policy=policy).to_dict()
+    made_today = 10 if policy == "zgt" else 2
+    assert result["coming_days"][:2] == [
+        {"date": "2026-03-02", "due": 2, "planned": made_today, "capacity": 5},
+        {"date": "2026-03-03", "due": 8, "planned": 10 - made_today, "capacity": 5},
+    ]
+    assert any("Tue 3 Mar 2026 will overflow" in each for each in result["warnings"]) == (policy != "zgt")
+    assert plan("r.csv", "m.csv", date="2026-03-02", capacity=10, policy=policy).warnings == []

@@ -1,9 +1,12 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import openpyxl
 import pytest
 
-from pharmlib import InputError
+from pharmlib import InputError, plan
 
 MON = "2026-03-30"
 
@@ -74,3 +77,43 @@ def test_a_day_without_requests_still_has_its_warnings(planned, tmp_path):
     planned(date="2026-03-29").save(*paths, open_vials=tmp_path / "vials.csv")
     assert all("closed" in path.read_text("utf-8") for path in paths[:2])
     assert planned(f"1,rituximab,715,{MON}", open_vials=tmp_path / "vials.csv").warnings == []
+
+
+def test_at_the_bench(case, tmp_path):
+    case("single_batch_window")
+    result = plan("r.csv", "m.csv", date="2027-03-15", capacity=1)
+    result.save(tmp_path / "plan.html", tmp_path / "plan.xlsx")
+    page = (tmp_path / "plan.html").read_text("utf-8")
+    assert "!! Do not make it before 11:00" in str(result) and "<strong>⚠ Do not make it before 11:00" in page
+    assert '@bottom-left { content: "Plan for Mon 15 Mar 2027, written at ' in page
+    sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx").active
+    header, warning, *requests = sheet.values
+    assert warning == (result.warnings[0], *[None] * (len(header) - 1)) and [row[0] for row in requests] == [None] * 2
+    assert sheet.auto_filter.ref == sheet.dimensions and "Mon 15 Mar 2027" in sheet.oddFooter.left.text
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="This system has no device that is always full.")
+@pytest.mark.parametrize("more", [[], ["--out", "plan.xlsx"]])
+def test_a_full_disk_gives_one_line(fixtures, tmp_path, more):
+    import resource
+
+    folder = fixtures / "cases" / "full_disk_plan"
+    command = [
+        sys.executable,
+        "-m",
+        "pharmlib",
+        "plan",
+        folder / "requests.csv",
+        "--medications",
+        folder / "medications.csv",
+    ]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [*command, *more],
+            cwd=tmp_path,
+            stdout=full,
+            stderr=subprocess.PIPE,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)),
+        )
+    assert (done.returncode, len(done.stderr.splitlines()), os.listdir(tmp_path)) == (2, 1, []), done.stderr

@@ -186,3 +186,31 @@ def test_a_written_file_that_has_lost_its_record_says_so(planned):
 def test_impossible_open_vials(planned, csv, row, cause):
     with pytest.raises(InputError, match=cause):
         planned(f"R,rituximab,700,{MON}", open_vials=csv(f"{COUNT},left_on,record,format_version", row))
+
+
+@pytest.mark.slow
+def test_remade_dose(case, tmp_path):
+    case("remade_dose")
+    vials = "v0.csv"
+    for requests, date in [("am.csv", "2026-10-20"), ("noon.csv", "2026-10-20"), ("wed.csv", "2026-10-21")]:
+        result = plan(requests, "m.csv", date=date, open_vials=vials)
+        vials = tmp_path / requests
+        result.save(open_vials=vials)
+    assert result.medications["from_open_vials"].item() == 10 and "Count" in result.warnings[0]
+
+
+@pytest.mark.slow
+def test_expiry_beyond_cap(case):
+    case("expiry_beyond_cap")
+    result = plan("r.csv", "m.csv", date="2026-10-20", open_vials="v.csv")
+    assert result.medications["from_open_vials"].item() == 0 and "cap_days allow 7 days" in result.warnings[0]
+    assert result.to_dict()["open_vials"] == [{"medication": "trastuzumab", "remaining": 120, "expires": "2026-10-27"}]
+
+
+@pytest.mark.slow
+def test_size_out_of_stock(case, tmp_path):
+    case("size_out_of_stock")
+    only_large = pd.read_csv("m.csv").tail(1)
+    plan("tue.csv", only_large, date="2026-10-20", open_vials="v0.csv").save(open_vials=tmp_path / "v.csv")
+    result = plan("wed.csv", "m_without_420.csv", date="2026-10-21", open_vials=tmp_path / "v.csv")
+    assert (result.medications["from_open_vials"].item(), result.warnings) == (330, [])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pharmlib import InputError, load_instance, replay
+from pharmlib import InputError, load_instance, plan, replay
 
 MON, TUE = "2026-03-30", "2026-03-31"
 
@@ -158,3 +158,9 @@ def test_products_are_never_mixed_in_silence(planned, csv, products, open_vial, 
     medications = csv(header, f"a,150,150,2,7,99,{products[0]}", f"a,420,400,2,7,99,{products[1]}", name="m.csv")
     vials = csv("medication,remaining,expires", f"a,{open_vial},{TUE}")
     assert bool(planned(f"1,a,570,{MON}", medications=medications, open_vials=vials).warnings) == warns
+
+
+@pytest.mark.slow
+def test_two_brands_one_bag(case):
+    case("two_brands_one_bag")
+    assert "several products (Kanjinti, Herzuma)" in plan("r.csv", "m.csv", date="2026-10-20").warnings[0]
