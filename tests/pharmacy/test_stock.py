@@ -174,6 +174,27 @@ def test_a_written_file_that_has_lost_its_record_says_so(planned):
     assert "the bags of earlier sheets are no longer followed" in warning
 
 
+def test_one_emptied_record_is_named(case):
+    case("one_record_cleared")
+    (warning,) = plan("noon.csv", "m.csv", date="2026-03-02", open_vials="v_cleared.csv").warnings
+    assert "the record of rituximab is empty" in warning
+
+
+@pytest.mark.parametrize("cell", [0, 1])
+def test_any_emptied_cell_of_a_long_record_is_named(planned, cell):
+    rows = [f"{number},pemetrexed,500,{MON}" for number in range(60)]
+    written = planned(*rows).vial_file
+    written.loc[cell, "record"] = ""
+    (warning,) = planned(*rows, open_vials=written).warnings
+    assert "the record of pemetrexed is empty" in warning
+
+
+def test_a_second_vial_that_a_count_found_empty_is_no_emptied_record(planned, csv):
+    written = planned(open_vials=csv(COUNT, f"bortezomib,1,{TUE}", f"bortezomib,2,{WED}")).vial_file
+    assert written["record"].map(bool).tolist() == [True, False]
+    assert planned(open_vials=written.assign(remaining=[1, 0]), just_counted=True).warnings == []
+
+
 @pytest.mark.parametrize(
     ("row", "cause"),
     [

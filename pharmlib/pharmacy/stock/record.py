@@ -62,7 +62,7 @@ class Record:
 
     @cached_property
     def doses(self) -> list[Dose]:
-        return list(dict.fromkeys(self.account.made + self.account.planned))
+        return self.account.doses
 
     @cached_property
     def row_of(self) -> dict[Dose, Row]:

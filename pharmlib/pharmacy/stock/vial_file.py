@@ -2,7 +2,9 @@
 
 import datetime
 import json
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +16,16 @@ from pharmlib.loading.names import check_names, table_names
 from pharmlib.loading.units import convert_amounts, units_of
 from pharmlib.pharmacy.export import checks
 from pharmlib.pharmacy.settings import Settings
-from pharmlib.pharmacy.stock.doses import LISTED, MADE, STATES, Dose
+from pharmlib.pharmacy.stock.doses import LISTED, MADE, STATES, Dose, day_of
 from pharmlib.pharmacy.vocabulary import OPTIONAL_VIAL_COLUMNS, VIAL_COLUMNS
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import warn
+from pharmlib.tables.warnings import collecting_warnings, warn
 
 OPEN_VIALS_VERSION = 3
 _DOSES_PER_CELL = 50  # A spreadsheet's cell holds 32,767 characters.
+_DAMAGED = (ValueError, TypeError, AttributeError, RecursionError)  # what a record that we did not write can raise
 
 
 class Vial(NamedTuple):
@@ -43,6 +46,11 @@ class Account:
     doubt: datetime.date | None = None  # through this day, the shelf may hold a vial that the file does not have
     counted: list[str] | None = None  # Version 1 has only the ids of the planned and the made doses.
     by_hand: bool = True  # whether a person counted or corrected `vials`
+
+    @property
+    def doses(self) -> list[Dose]:
+        """All of them, the oldest first."""
+        return list(dict.fromkeys(self.made + self.planned))
 
 
 def read_open_vials(
@@ -73,18 +81,14 @@ def read_accounts(source: Source, medications: pd.DataFrame, settings: Settings)
             confirmed.add(row.medication)
         try:
             _read_record(row, account, expected)
-        except (ValueError, TypeError, AttributeError, RecursionError):
+        except _DAMAGED:
             column = "record" if row.format_version >= 2 else "counted"
             raise InputError(
                 f"{table.source}, row {row.Index}, column {column}: is not as pharmlib wrote it. "
                 "Count the open vials, and give only their medication, remaining and expires."
             ) from None
     _refuse_overfull(table, medications, expected)
-    if not expected and (table.values["left_on"].notna() & (table.values["format_version"] >= 2)).any():
-        warn(
-            f"{table.source}: its column record is empty or gone, so the bags of earlier sheets are no longer "
-            "followed. Plan again from a copy that has it, or check those bags by hand."
-        )
+    _warn_of_emptied_records(table, expected)
     for name, account in accounts.items():
         account.vials.sort()
         is_corrected = account.counted is None and account.vials != sorted(expected.get(name, []))
@@ -92,7 +96,29 @@ def read_accounts(source: Source, medications: pd.DataFrame, settings: Settings)
     return accounts
 
 
-def _read_rows(source: Source, medications: pd.DataFrame, settings: Settings) -> Table:
+def read_records(path: Path, medications: pd.DataFrame, settings: Settings) -> dict[str, Account]:
+    """Each record that can still be read in a file that is about to be replaced, whatever else is wrong with it."""
+    if not path.is_file():
+        return {}
+    try:
+        with collecting_warnings():  # They would be about a file that the plan does not use.
+            table = _open(path, settings)
+    except InputError:
+        return {}
+    rows = table.values
+    rows["medication"] = table_names(table.raw["medication"], medications, settings.spellings).fillna(
+        rows["medication"]
+    )
+    accounts: dict[str, Account] = {}
+    for row in rows.dropna(subset="medication").itertuples():
+        account = accounts.setdefault(row.medication, Account())
+        account.left_on = account.left_on or day_of(row.left_on)
+        with suppress(*_DAMAGED):
+            _read_record(row, account, {})
+    return accounts
+
+
+def _open(source: Source, settings: Settings) -> Table:
     options = settings.read_options()
     table = read_table(source, VIAL_COLUMNS, OPTIONAL_VIAL_COLUMNS, options, name="open vials", any_sheet=True)
     vials = table.values
@@ -100,6 +126,12 @@ def _read_rows(source: Source, medications: pd.DataFrame, settings: Settings) ->
         vials[column] = vials.get(column, default)
     for version in vials["format_version"].dropna().unique():
         check_version(table.source, version, OPEN_VIALS_VERSION)
+    return table
+
+
+def _read_rows(source: Source, medications: pd.DataFrame, settings: Settings) -> Table:
+    table = _open(source, settings)
+    vials = table.values
     names = table_names(table.raw["medication"], medications, settings.spellings)
     table.excused = (names.isna() & (vials["remaining"] == 0)).to_numpy()  # the record of a medication that was dropped
     check_names(table, names)
@@ -126,6 +158,21 @@ def _refuse_overfull(table: Table, medications: pd.DataFrame, expected: dict[str
     table.checked()
 
 
+def _warn_of_emptied_records(table: Table, expected: dict[str, list[Vial]]) -> None:
+    """A plan writes a record in a medication's first row, and in each further row that is not there for a vial."""
+    emptied = []
+    for name, rows in table.values[table.values["format_version"] >= 2].groupby("medication", sort=False):
+        blank = rows["record"].isna()
+        further_vials = max(0, len(expected.get(name, [])) - 1)  # A count may have set these to 0.
+        if name not in expected or (blank & (rows["remaining"] == 0)).sum() > further_vials:
+            emptied.append(name)
+    if emptied:
+        warn(
+            f"{table.source}: the record of {', '.join(emptied)} is empty or gone, so the bags of earlier sheets are "
+            "no longer followed. Plan again from a copy that has it, or check those bags by hand."
+        )
+
+
 def _read_record(row: Any, account: Account, expected: dict[str, list[Vial]]) -> None:
     def vials(entries: list[Any]) -> list[Vial]:
         return [Vial(datetime.date.fromisoformat(expires), _amount(remaining)) for expires, remaining in entries]
@@ -138,7 +185,8 @@ def _read_record(row: Any, account: Account, expected: dict[str, list[Vial]]) ->
             account.counted = list(dict.fromkeys([*(account.counted or []), *ids]))
     elif isinstance(row.record, str):
         record = json.loads(row.record)
-        expected.setdefault(row.medication, []).extend(vials(record.get("left", [])))
+        if "left" in record:  # Only the first cell of a long record has it.
+            expected.setdefault(row.medication, []).extend(vials(record["left"]))
         account.before += vials(record.get("before", []))
         account.opened += [(_amount(size), int(_amount(count))) for size, count in record.get("opened", [])]
         account.planned += [_dose(*entry)._replace(state=LISTED) for entry in record.get("planned", [])]
