@@ -31,6 +31,7 @@ from pharmlib.pharmacy.policy_checks import check_same_day_cost, notes_on_option
 from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, files_among, warn_of_unused
 from pharmlib.pharmacy.sheet.plan import Comparison, Plan
 from pharmlib.pharmacy.stock.following import Stock, accounts_after, export_starts, stock_today
+from pharmlib.pharmacy.stock.replacing import Knowledge
 from pharmlib.pharmacy.stock.vial_file import vial_table
 from pharmlib.pharmacy.wording import day_name, policy_name, some
 from pharmlib.policies.named import WEIGHING_RISK, note_on_expensive
@@ -231,7 +232,8 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
     by_batch = tables.batch_table(books, batches, state, own.decision, queue, morning.day)
     by_medication = tables.medication_table(pharmacy, by_batch, by_request, state.day["gap"])
     new_vials = tables.vials_to_open(pharmacy, by_batch)
-    vial_file = vial_table(accounts_after(morning.stock, own.after, timing["start"], new_vials))
+    accounts = accounts_after(morning.stock, own.after, timing["start"], new_vials)
+    vial_file = vial_table(accounts)
 
     _warn_of_the_day(morning, own.costs, by_batch)
     warn_of_unknown_risk(pharmacy, queue[own.decision.make & ~state.must])
@@ -259,6 +261,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         units=pharmacy.units,
         time_zone=settings.time_zone,
         made_earlier_today=int((morning.done["made_on"].notna()).sum()),
+        _knowledge=Knowledge.of(morning.stock.records, accounts),
     )
 
 

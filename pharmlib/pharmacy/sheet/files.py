@@ -7,6 +7,7 @@ import datetime
 import io
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import check_outputs, replacing_all
 from pharmlib.basics.text import guard_formula, looks_like_formula, money
 from pharmlib.pharmacy.sheet import content
+from pharmlib.pharmacy.stock.replacing import keep_beside
 from pharmlib.pharmacy.wording import amount, printable
 
 if TYPE_CHECKING:
@@ -37,18 +39,31 @@ _VIAL_WRITERS: dict[str, Writer] = {
 }
 
 
-def write_plan(plan: Plan, paths: Sequence[str | Path], open_vials: str | Path | None) -> None:
+def write_plan(plan: Plan, paths: Sequence[str | Path], open_vials: str | Path | None) -> str | None:
+    """Returns the warning that the sheets got if the replaced vial file knew of a bag that the plan does not."""
     jobs = [(path, _writer(path, _SHEET_WRITERS)) for path in paths]
     if open_vials is not None:  # first, so that not even SIGKILL leaves a sheet whose doses are in no record
         jobs.insert(0, (open_vials, _writer(open_vials, _VIAL_WRITERS)))
     outputs = [path for path, _ in jobs]
     check_outputs(outputs, plan.inputs)
+    knowledge, warning = plan._knowledge, None
     with replacing_all(outputs) as drafts:
-        for (path, write), draft in zip(jobs, drafts, strict=True):
-            try:
-                write(plan, draft)
-            except InputError as error:
-                raise InputError(f"{path}: cannot be written ({error}). No file was changed.") from None
+        _write_drafts(plan, jobs, drafts)
+        # As late as can be, since another plan may have written that file in the meantime.
+        if open_vials is not None and knowledge and (unknown := knowledge.unknown_bags(Path(open_vials))):
+            kept = keep_beside(Path(open_vials), map(Path, outputs))
+            warning = knowledge.warning(Path(open_vials), kept, unknown)
+            warned = replace(plan, warnings=[warning, *plan.warnings], vial_file=knowledge.vial_file_with(unknown))
+            _write_drafts(warned, jobs, drafts)
+    return warning
+
+
+def _write_drafts(plan: Plan, jobs: list[tuple[str | Path, Writer]], drafts: list[Path]) -> None:
+    for (path, write), draft in zip(jobs, drafts, strict=True):
+        try:
+            write(plan, draft)
+        except InputError as error:
+            raise InputError(f"{path}: cannot be written ({error}). No file was changed.") from None
 
 
 def _writer(path: str | Path, writers: dict[str, Writer]) -> Writer:

@@ -12,6 +12,8 @@ import pandas as pd
 from pharmlib.pharmacy.sheet.content import DISCLAIMER
 from pharmlib.pharmacy.sheet.files import write_plan
 from pharmlib.pharmacy.sheet.text import plan_text
+from pharmlib.pharmacy.stock.replacing import Knowledge
+from pharmlib.tables.warnings import warn
 
 
 class Comparison(NamedTuple):
@@ -69,6 +71,7 @@ class Plan:
     units: dict[str, str] = field(default_factory=dict, repr=False)
     made_earlier_today: int = field(default=0, repr=False)
     time_zone: str | None = field(default=None, repr=False)
+    _knowledge: Knowledge | None = field(default=None, repr=False)  # for `save`
 
     @property
     def saving_today(self) -> float:
@@ -113,8 +116,15 @@ class Plan:
         }
 
     def save(self, *paths: str | Path, open_vials: str | Path | None = None) -> None:
-        """Write the sheet to each .csv, .xlsx or .html path, and the next day's open vials: all of them or none."""
-        write_plan(self, paths, open_vials)
+        """Write the sheet to each .csv, .xlsx or .html path, and the next day's open vials: all of them or none.
+
+        If that replaces a vial file which knows of a bag that this plan does not, the file is kept beside the new one.
+        The sheets then get a warning, which is also logged and put first in `warnings` and `notes`.
+        """
+        if warning := write_plan(self, paths, open_vials):
+            self.warnings.insert(0, warning)
+            self.notes.insert(0, warning)
+            warn(warning)
 
     def __str__(self) -> str:
         return plan_text(self)
