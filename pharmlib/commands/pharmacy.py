@@ -96,9 +96,12 @@ def _show(result: Any, as_json: bool) -> None:
 
 
 def _plan(args: argparse.Namespace) -> None:
+    from pharmlib.tables.warnings import collecting_warnings
+
     settings = _settings(args)
     result = pharmlib.plan(args.requests, settings=settings, **_for_some_policies(args))
-    result.save(*settings.out, open_vials=settings.open_vials_out)
+    with collecting_warnings():  # The sheet that is printed has them.
+        result.save(*settings.out, open_vials=settings.open_vials_out)
     _show(result, settings.json)
 
 

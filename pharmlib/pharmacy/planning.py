@@ -261,7 +261,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         units=pharmacy.units,
         time_zone=settings.time_zone,
         made_earlier_today=int((morning.done["made_on"].notna()).sum()),
-        _knowledge=Knowledge.of(morning.stock.records, accounts),
+        _knowledge=Knowledge.of(pharmacy, morning.today, morning.stock, accounts),
     )
 
 
@@ -321,9 +321,6 @@ def _notes(morning: _Morning, state: State, policies: list[str | Policy]) -> lis
     notes = morning.notes + note_on_expensive(morning.pharmacy.instance, policies)
     if levers := [name for name in LEVERS if getattr(morning.pharmacy.settings, name) is not None]:
         notes.append(f"A plan changes no dose or appointment, so it does not apply {listed(levers)}. A replay does.")
-    requests = morning.requests
-    if ((requests["status"] == "cancelled") & (requests["action"] == "attention")).any():
-        notes.append("Once a cancelled bag is thrown away, give its request the status destroyed.")
     done = morning.done
     if len(done) and state.instance.capacity is not None:
         undated = done["request"][done["made_on"].isna()]

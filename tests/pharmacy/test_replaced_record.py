@@ -64,7 +64,7 @@ def test_the_mornings_command_at_noon_names_the_bag_and_the_file_to_start_from(t
     status, printed, errors = command(*arguments, "--open-vials", "v_mon.csv", *sheets, "--json")
     warning = json.loads(printed)["warnings"][0]
     assert (status, errors, kept_files()) == (0, "", {"v_tue.replaced-1.csv": tuesday})
-    assert ": 2 (trastuzumab 400 mg, for Tue 3 Mar 2026 10:00). Do not rely on the open vials" in warning
+    assert ": request 2 (trastuzumab 400 mg, for Tue 3 Mar 2026 10:00). Do not rely on the open vials" in warning
     assert warning.endswith("--open-vials v_tue.replaced-1.csv")
     assert all(Path(name).read_text("utf-8").count(warning) == 1 for name in ("plan.html", "plan.csv"))
     assert openpyxl.load_workbook("plan.xlsx").active["A2"].value == warning
@@ -97,7 +97,7 @@ def test_following_the_advice_ends_with_every_bag_known(tuesday):
     slip = run("noon.csv", TUE, "v_mon.csv", "v_tue.csv")
     both_cancelled = pd.read_csv("noon.csv").assign(status=["given", "cancelled", "cancelled"])
     second = run(both_cancelled, TUE, advised_file(slip), "v_tue.csv")
-    assert ": 3 (trastuzumab 350 mg" in alarm(second)
+    assert ": request 3 (trastuzumab 350 mg" in alarm(second)
     third = run(both_cancelled, TUE, advised_file(second), "v_tue.csv")
     assert (alarm(third), by_request(third)) == ("", {"1": "skip", "2": "attention", "3": "attention"})
 
@@ -127,7 +127,7 @@ def test_a_fresh_count_or_a_forgotten_file_is_the_same_slip(with_a_count, caplog
     run("mon.csv", MON, None, out)
     monday = Path(out).read_bytes()
     result = run("tue.csv", TUE, start, out)
-    assert "exist: 2 (pembrolizumab 140 mg, for Thu 5 Mar 2026 10:00). " in result.warnings[0]
+    assert "exist: request 2 (pembrolizumab 140 mg, for Thu 5 Mar 2026 10:00). " in result.warnings[0]
     assert result.warnings[0] == result.notes[0] == caplog.messages[-1]
     assert kept_files() == {advised_file(result): monday}
     assert by_request(run("tue.csv", TUE, advised_file(result), out))["2"] == "attention"
@@ -137,6 +137,15 @@ def test_a_fresh_count_or_a_forgotten_file_is_the_same_slip(with_a_count, caplog
 def test_a_bag_counts_until_its_appointment_and_its_use_by_have_passed(with_a_count, date, warns):
     run("mon.csv", MON, None, "vials.csv")
     assert bool(alarm(run("tue.csv", date, None, "vials.csv"))) == warns
+
+
+def test_an_expired_bag_whose_appointment_has_moved_is_named_and_stays_with_its_row(with_a_count):
+    run("mon.csv", MON, None, "vials.csv")
+    moved = rows("2,pembrolizumab,140,2026-03-10 10:00,made,,")
+    assert "exist: request 2 (pembrolizumab 140 mg, for Tue 10 Mar" in alarm(
+        run(moved, "2026-03-09", None, "vials.csv")
+    )
+    assert "expires before" in by_request(run(moved, "2026-03-10", "vials.csv", None), "reason")["2"]
 
 
 @pytest.mark.parametrize(("trusted", "warns"), [(False, True), (True, False)])
@@ -157,7 +166,7 @@ def test_a_plan_that_wrote_the_file_while_this_one_wrote_its_sheet_is_seen(tuesd
 
     monkeypatch.setattr(files, "plan_html", page_that_is_overtaken)
     run("tue.csv", TUE, "v_mon.csv", "v_tue.csv", "plan.html")
-    assert "exist: 3 (trastuzumab 350 mg, for Tue 3 Mar 2026 14:00). " in Path("plan.html").read_text("utf-8")
+    assert "exist: request 3 (trastuzumab 350 mg, for Tue 3 Mar 2026 14:00). " in Path("plan.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("dates", [[MON] * 5, [MON, TUE, WED, THU, FRI]])
@@ -185,7 +194,7 @@ def test_one_id_for_a_course_does_not_hide_its_next_bag(one_drug, tmp_path):
     run(rows(first), MON, None, morning, medications=one_drug())
     run(rows(first, second.format("")), MON, morning, noon, medications=one_drug())
     slip = run(rows(first, second.format("cancelled")), MON, morning, noon, medications=one_drug())
-    assert "exist: A (a 50, for Mon 2 Mar 2026 15:00). " in alarm(slip)
+    assert "exist: request A (a 50, for Mon 2 Mar 2026 15:00). " in alarm(slip)
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

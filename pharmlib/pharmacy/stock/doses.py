@@ -1,6 +1,7 @@
 """The two things that the record compares: a dose as the vial file knows it, and a row of today's export."""
 
 import datetime
+from collections import defaultdict
 from math import isnan
 from typing import NamedTuple, Protocol
 
@@ -69,6 +70,13 @@ class Row(Protocol):
     given: bool
     destroyed: bool
     bags: list[Dose]  # only after `choice.bags.with_bags`
+
+
+def rows_by_medication(requests: pd.DataFrame) -> defaultdict[str, list[Row]]:
+    rows = defaultdict(list)
+    for row in requests.sort_values("request").itertuples():
+        rows[row.medication].append(row)
+    return rows
 
 
 def day_of(moment: pd.Timestamp) -> datetime.date | None:

@@ -28,7 +28,7 @@ from pharmlib.model.records import OPEN_VIAL
 from pharmlib.model.state import State
 from pharmlib.model.vials import MEDICATION, draw_stock
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.stock.doses import Dose, Row
+from pharmlib.pharmacy.stock.doses import Dose, rows_by_medication
 from pharmlib.pharmacy.stock.draws import Draw, planned_draw, unplanned_draws
 from pharmlib.pharmacy.stock.record import Record, with_doses
 from pharmlib.pharmacy.stock.vial_file import Account, Vial, read_accounts
@@ -50,6 +50,7 @@ class Doubt(NamedTuple):
 
 @dataclass
 class Stock:
+    requests: pd.DataFrame  # as the export gives them, before any record has filled them in
     records: dict[str, Record] = field(default_factory=dict)  # This and the next two are by medication.
     vials: dict[str, list[Vial]] = field(default_factory=dict)  # the open vials to rely on
     doubts: dict[str, Doubt] = field(default_factory=dict)
@@ -72,15 +73,14 @@ def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date
     if settings.open_vials is not None:
         accounts = read_accounts(settings.open_vials, pharmacy.medications.sizes, settings)
     missed_day = _missed_day(pharmacy, accounts, today)
-    rows: dict[str, list[Row]] = {name: [] for name in pharmacy.instance.names}
-    for row in requests[requests["medication"].isin(list(rows))].sort_values("request").itertuples():
-        rows[row.medication].append(row)
+    rows = rows_by_medication(requests)
 
-    stock = Stock()
+    stock = Stock(requests)
     dropped_before = export_starts(requests, today)
     # A medication without a row is counted as empty only in a file that is a count as a whole.
     all_by_hand = all(account.by_hand or account.counted is not None for account in accounts.values())
-    for name, own in rows.items():
+    for name in pharmacy.instance.names:
+        own = rows[name]
         account = with_doses(accounts.get(name, Account()), own)
         record = stock.records[name] = Record(pharmacy, name, account, own, today)
         is_a_count = (account.by_hand or account.counted is not None) if name in accounts else all_by_hand

@@ -6,7 +6,8 @@ the next run starts from, and so that the same slip gets the same warning again.
 
 import datetime
 import shutil
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -15,10 +16,11 @@ import pandas as pd
 
 from pharmlib.basics.storage import replacing
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.stock.doses import GONE, LISTED, STATES, Dose
-from pharmlib.pharmacy.stock.record import Record, last_day
+from pharmlib.pharmacy.stock.doses import GONE, LISTED, MADE, STATES, Dose, rows_by_medication
+from pharmlib.pharmacy.stock.following import Stock
+from pharmlib.pharmacy.stock.record import Record, with_doses
 from pharmlib.pharmacy.stock.vial_file import Account, read_records, vial_table
-from pharmlib.pharmacy.wording import END_OF_DAY, amount, moment_name
+from pharmlib.pharmacy.wording import amount, moment_name
 
 Bags = dict[str, list[Dose]]  # by medication
 
@@ -29,55 +31,58 @@ class Knowledge:
 
     pharmacy: Pharmacy
     today: datetime.date
+    requests: pd.DataFrame
     read: dict[str, Account]  # the vial file that it started from
     written: dict[str, Account]  # the one that it writes
-    orders: set[str]  # the ids in its export
 
     @classmethod
-    def of(cls, records: dict[str, Record], written: dict[str, Account]) -> "Knowledge":
-        first = next(iter(records.values()))
+    def of(cls, pharmacy: Pharmacy, today: datetime.date, stock: Stock, written: dict[str, Account]) -> "Knowledge":
         # A plan holds this, and must pickle also if a policy is a lambda.
-        settings = replace(first.pharmacy.settings, policy=None, baseline="zgt")
-        read = {name: record.account for name, record in records.items()}
-        orders = {row.order for record in records.values() for row in record.rows}
-        return cls(replace(first.pharmacy, settings=settings), first.today, read, written, orders)
+        settings = replace(pharmacy.settings, policy=None, baseline="zgt")
+        read = {name: record.account for name, record in stock.records.items()}
+        return cls(replace(pharmacy, settings=settings), today, stock.requests, read, written)
 
     def unknown_bags(self, path: Path) -> Bags:
         """The bags in this file that may still exist, and that the run does not know of."""
         accounts = read_records(path, self.pharmacy.medications.sizes, self.pharmacy.settings)
+        if not accounts:
+            return {}
         read_on, replaced_on = _written_on(self.read), _written_on(accounts)
         read_is_older = bool(read_on and replaced_on and read_on < replaced_on)
+        rows = rows_by_medication(self.requests[self.requests["medication"].isin(list(self.read))])
         unknown: Bags = {}
         for name, account in accounts.items():
-            theirs = _by_order(account.doses + self._of_version_1(account))
-            read = _by_order(self.read.get(name, Account()).doses)
-            written = _by_order(self.written.get(name, Account()).doses)
-            for order, bags in theirs.items():
-                earlier, now = read.get(order, []), written.get(order, [])
-                news = [] if read_is_older else [dose for dose in earlier if _is_news(dose, bags)]
-                for bag in bags:
-                    is_known = _is_among(bag, earlier) or _is_found_again(bag, now) or _is_settled(bag, news)
-                    if self._may_exist(name, bag) and not is_known:
-                        unknown.setdefault(name, []).append(bag)
+            record = Record(self.pharmacy, name, with_doses(account, rows[name]), rows[name], self.today)
+            for bag in self._not_known(record, read_is_older):
+                row = record.row_of.get(bag)
+                if row is not None and pd.notna(row.needed):
+                    bag = bag._replace(needed=row.needed)
+                if self._may_exist(record, bag, has_row=row is not None):
+                    unknown.setdefault(name, []).append(bag)
         return unknown
 
-    def _of_version_1(self, account: Account) -> list[Dose]:
-        """Such a file has only ids. As when a plan starts from it, one that has left the export is gone."""
-        if account.left_on is None:
-            return []
-        needed = datetime.datetime.combine(account.left_on, END_OF_DAY)
-        orders = [order for order in account.counted or [] if order in self.orders]
-        return [Dose(order, needed, None, listed_on=account.left_on) for order in orders]
+    def _not_known(self, replaced: Record, read_is_older: bool) -> Iterator[Dose]:
+        read = _by_order(self.read.get(replaced.name, Account()).doses)
+        written = _by_order(self.written.get(replaced.name, Account()).doses)
+        has_only_ids = replaced.account.counted is not None
+        for order, bags in _by_order(replaced.doses).items():
+            earlier, now = read[order], written[order]
+            if has_only_ids and (earlier or now):
+                continue
+            news = [] if read_is_older else [dose for dose in earlier if _is_news(dose, bags)]
+            for bag in bags:
+                if not (_is_among(bag, earlier) or _is_found_again(bag, now) or _is_settled(bag, news)):
+                    yield bag
 
-    def _may_exist(self, name: str, bag: Dose) -> bool:
+    def _may_exist(self, record: Record, bag: Dose, has_row: bool) -> bool:
         """Until it is given or destroyed, or its appointment and its use-by have both passed."""
         if bag.state == GONE:
             return False
         if bag.needed.date() >= self.today:
             return True
-        was_given = self.pharmacy.settings.unlisted_is_made and bag.order not in self.orders
-        is_in_table = name in self.read
-        return is_in_table and not was_given and last_day(self.pharmacy, name, bag) >= self.today
+        was_given = self.pharmacy.settings.unlisted_is_made and not has_row
+        has_shelf_life = record.name in self.pharmacy.instance.names
+        return not was_given and has_shelf_life and record.may_keep(bag)
 
     def vial_file_with(self, unknown: Bags) -> pd.DataFrame:
         """The run's own file with these bags. Nothing says what they drew, so their medications need a count."""
@@ -86,7 +91,10 @@ class Knowledge:
             own = accounts.get(name, Account())
             cap_days = self.pharmacy.cap_days.get(name)
             doubt = self.today + datetime.timedelta(cap_days) if cap_days else None
-            made = own.made + [bag._replace(unbooked=bag.state == LISTED) for bag in bags]
+            # As in `Record.to_remember`, a bag that was made is named once more when its remake is listed.
+            remakes = {(dose.order, dose.needed) for dose in own.planned}
+            made = own.made + [bag for bag in bags if bag.state == MADE and (bag.order, bag.needed) not in remakes]
+            made += [bag._replace(unbooked=True) for bag in bags if bag.state == LISTED]
             accounts[name] = Account(left_on=self.today, planned=own.planned, made=made, doubt=doubt)
         return vial_table(accounts)
 
@@ -95,7 +103,7 @@ class Knowledge:
         for name, bags in unknown.items():
             for bag in bags:
                 holds = f" {amount(bag.amount, self.pharmacy.units.get(name, ''))}" if bag.amount else ""
-                labels.append(f"{bag.order} ({name}{holds}, for {moment_name(bag.needed)})")
+                labels.append(f"request {bag.order} ({name}{holds}, for {moment_name(bag.needed)})")
         return (
             f"This plan replaced {path}, and did not know of these bags in it, which may still exist: "
             f"{'; '.join(dict.fromkeys(labels))}. Do not rely on the open vials, or on what this sheet says of those "
@@ -122,22 +130,20 @@ def _written_on(accounts: dict[str, Account]) -> datetime.date | None:
     return max((account.left_on for account in accounts.values() if account.left_on), default=None)
 
 
-def _by_order(doses: list[Dose]) -> dict[str, list[Dose]]:
-    by_order: dict[str, list[Dose]] = {}
+def _by_order(doses: list[Dose]) -> defaultdict[str, list[Dose]]:
+    by_order = defaultdict(list)
     for dose in doses:
-        by_order.setdefault(dose.order, []).append(dose)
+        by_order[dose.order].append(dose)
     return by_order
 
 
 def _is_among(bag: Dose, doses: list[Dose]) -> bool:
     """Of one id, a bag is told by its amount and its day. Its appointment and state may have changed since."""
-    return any(bag.amount is None or (dose.amount, dose.day) == (bag.amount, bag.day) for dose in doses)
+    return any((dose.amount, dose.day) == (bag.amount, bag.day) for dose in doses)
 
 
 def _is_found_again(bag: Dose, doses: list[Dose]) -> bool:
     """Whether today's sheet lists it too, or today's export shows it as made, given or destroyed."""
-    if bag.amount is None:
-        return bool(doses)
     same_row = [dose for dose in doses if dose.needed == bag.needed]
     return any(dose.state == GONE or (dose.amount == bag.amount and dose.day in (None, bag.day)) for dose in same_row)
 
