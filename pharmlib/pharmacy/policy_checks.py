@@ -33,7 +33,8 @@ def check_same_day_cost(pharmacy: Pharmacy, requests: pd.DataFrame, policies: It
         raise InputError(
             f"Doses of {listed(unknown)} have no disposal_probability, so {outcome}. {WHERE_RISK_IS_UNKNOWN}"
         )
-    if len(requests) and not pharmacy.records(requests)["eta"].any():
+    table_has_risk = pharmacy.instance.table["disposal_probability"].any()
+    if len(requests) and not table_has_risk and not pharmacy.records(requests)["eta"].any():
         warn(f"Every disposal_probability is 0, so {outcome}.")
 
 
