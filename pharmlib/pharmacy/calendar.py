@@ -140,6 +140,13 @@ class Pharmacy:
             return hours_name(self.hours[medication])
         return count(self.shelf_days[medication], "day")
 
+    def limit_of(self, request: Any, made: datetime.datetime) -> str:
+        """The shelf life that rules out making a dose so early, with its duration only if that tips the scale."""
+        keeps = self.shelf_life(request.medication)
+        if request.duration_hours and self.use_by(request.medication, made) >= request.needed:
+            return f"{keeps}, and it runs for {hours_name(request.duration_hours)}"
+        return keeps
+
     def is_open(self, days: Any) -> Any:
         return self.calendar.works(day_number(days))
 

@@ -76,3 +76,9 @@ def test_cancelled_bag_in_fridge(case):
     assert by_request(result) == {"A": "attention", "A2": "make"} and "do not release" in result.requests["reason"][0]
     later = [by_request(plan("r.csv", "m.csv", date=f"2026-10-{day}"))["A"] for day in (21, 22)]
     assert later == ["attention", "skip"]
+
+
+def test_a_pump_that_outlasts_its_bag_needs_attention_until_the_use_by_has_passed_too(one_drug):
+    requests = rows(f"A,a,60,{TUE} 17:00,46,{MON}", columns="duration_hours,made_on")
+    actions = [by_request(plan(requests, one_drug(), date=f"2027-03-{day}"))["A"] for day in (16, 17, 18)]
+    assert actions == ["attention", "attention", "skip"]

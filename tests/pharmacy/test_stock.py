@@ -139,7 +139,7 @@ def test_the_record_remembers_the_hour_of_making_and_a_bag_that_the_export_forge
     remade = planned(f"B1,bortezomib,1,{TUE},{MON} 13:00", columns="made_on", open_vials=evening)
     assert remade.open_vials["remaining"].tolist() == [1]
     cancelled = planned(f"B1,bortezomib,1,{TUE},cancelled", columns="status", open_vials=evening)
-    assert cancelled.to_dict()["attention"][0]["reason"] == "Cancelled after it was made: do not release it."
+    assert cancelled.to_dict()["attention"][0]["reason"].startswith("Cancelled after it was made: do not release it.")
     assert "no longer listed: 1 request (B1)" in planned(open_vials=evening).warnings[0]
     assert (
         "open again, but 1 mg was made" in planned(f"B1,bortezomib,1,{TUE}", open_vials=evening).requests["caution"][0]

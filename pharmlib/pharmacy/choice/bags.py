@@ -16,6 +16,7 @@ from pharmlib.tables.warnings import warn
 _REMAKE = (
     "This plan has no vials or capacity for a remake. To order one, list it as open, with no made_on or made_dose."
 )
+_HOW_TO_CLOSE = "Once its bag is thrown away, or if there is none, give it the status destroyed."
 
 
 class Verdict(NamedTuple):
@@ -60,9 +61,9 @@ def verdict_on_bag(pharmacy: Pharmacy, request: Row, today: datetime.date) -> Ve
     if request.status in ("cancelled", "hold"):
         if not may_be_released:
             return Verdict("skip", f"{_how_stopped(request)}. Its use-by has passed.", use_by)
-        return Verdict(
-            "attention", f"{_how_stopped(request)}: do not release it. {_changed_dose(request)}".strip(), use_by
-        )
+        closing = _HOW_TO_CLOSE if request.status == "cancelled" else ""
+        sentences = [f"{_how_stopped(request)}: do not release it.", _changed_dose(request), closing]
+        return Verdict("attention", " ".join(filter(None, sentences)), use_by)
 
     if may_be_released and (problems := _problems(pharmacy, request, use_by, today)):
         is_certain = any(problem.is_certain for problem in problems)
@@ -117,15 +118,18 @@ def _changed_dose(request: Row) -> str:
 def _expires_first(
     pharmacy: Pharmacy, request: Row, use_by: datetime.datetime | None, today: datetime.date
 ) -> _Problem | None:
-    if pd.isna(request.appointment) or request.appointment.date() < today or not (request.made and request.bags):
+    if pd.isna(request.appointment) or not (request.made and request.bags):
+        return None
+    day = request.appointment.date()
+    if day < today and (use_by is None or use_by.date() < today):
         return None
     before = "before it has been given to its end" if request.duration_hours else "before its appointment"
     if use_by is None and any(bag.start and bag.start < request.made_from for bag in request.bags):
         return _Problem(f"Its appointment has moved since it was made, so it may expire {before}.", is_certain=False)
-    for_today = request.appointment.date() == today and all(bag.day in (None, today) for bag in request.bags)
+    on_its_day = day <= today and all(bag.day in (None, day) for bag in request.bags)
     hours_known = request.timed and any(bag.made_at or (bag.day and bag.start) for bag in request.bags)
-    # Made today for today, at an unknown hour: it may have been made just in time.
-    if for_today and not hours_known and not pharmacy.runs_too_long(request):
+    # Made on its day, at an unknown hour: it may have been made just in time.
+    if on_its_day and not hours_known and not pharmacy.runs_too_long(request):
         return None
     if use_by is not None and use_by < request.ends:
         if request.medication in pharmacy.hours and not has_time(request.made_on):
@@ -139,21 +143,19 @@ def _expires_first(
     return None
 
 
-def earlier_bags(pharmacy: Pharmacy, request: Row, today: datetime.date) -> tuple[str, str]:
-    """For a request that is still to be made: a caution or else a remark, if it may have a bag all the same."""
-    if not request.bags:
-        return "", ""
+def earlier_bags(pharmacy: Pharmacy, request: Row, today: datetime.date) -> str:
+    """The caution for a request that is still to be made, but has `bags` all the same."""
     fits = not _changed_dose(request) and (_use_by(pharmacy, request) or request.ends) >= request.ends
     is_rerun = all(bag.state == LISTED and bag.day == today for bag in request.bags)
     # Its vials were then drawn as the earlier sheet said, which no file can show.
     if_made = f"book it{', count its open vials,' if pharmacy.cap_days[request.medication] else ''} and plan again."
     is_just_in_time = not request.timed and request.appointment.date() == today
     if is_rerun and not _changed_dose(request) and (fits or is_just_in_time):
-        return "", f"An earlier sheet of today listed it too. If it is made already, {if_made}"
+        return f"An earlier sheet of today listed it too. If it is made already, {if_made}"
     history = " ".join(dict.fromkeys(_origin(bag, request.unit) for bag in request.bags))
     if fits and all(bag.state == LISTED for bag in request.bags):
-        return f"{history} Look for that bag first. If it is there, {if_made}", ""
-    return f"{history} Look for that bag, and do not release it.", ""
+        return f"{history} Look for that bag first. If it is there, {if_made}"
+    return f"{history} Look for that bag, and do not release it."
 
 
 def _origin(bag: Dose, unit: str) -> str:

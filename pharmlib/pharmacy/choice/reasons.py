@@ -9,7 +9,7 @@ import pandas as pd
 from pharmlib.basics.text import count, money
 from pharmlib.pharmacy.choice.coming_days import Course
 from pharmlib.pharmacy.choice.gains import CENT, Gain, Gains
-from pharmlib.pharmacy.wording import NOT_TODAY, day_name, hours_name
+from pharmlib.pharmacy.wording import NOT_TODAY, day_name
 
 EXPENSIVE_LEFTOVER = 50.0  # From this much spillage, the sheet says why it could not be avoided.
 
@@ -117,14 +117,20 @@ class Explainer:
         if not self.state.day["open"]:
             return "the pharmacy is closed."
         if row.tau > row.keeps:
-            first = row.appointment - datetime.timedelta(max(row.keeps, row.tau - row.due))
-            keeps = self.pharmacy.shelf_life(row.medication)
-            runs = f"it runs for {hours_name(row.duration_hours)}, so " if row.duration_hours else ""
-            if first == row.appointment:
-                return f"{runs}it would not keep. Make it on the day."
-            return f"{runs}its shelf life of {keeps} reaches only from {day_name(first)}."
+            return self._why_it_would_not_keep(row)
         ahead = count(row.tau, "day")
         return f"it is {ahead} ahead, beyond the horizon of {self.pharmacy.horizon} (see --horizon)."
+
+    def _why_it_would_not_keep(self, row: Any) -> str:
+        first = row.appointment - datetime.timedelta(max(row.keeps, row.tau - row.due))
+        a_day_sooner = self.pharmacy.opening(first.date() - datetime.timedelta(1))
+        limit = self.pharmacy.limit_of(row, a_day_sooner)
+        if first == row.appointment:
+            return f"its shelf life is only {limit}. Make it on the day."
+        when = day_name(first)
+        if row.medication in self.pharmacy.hours:
+            when = f"{day_name(row.made_from)} {row.made_from:%H:%M}"
+        return f"it would not keep if it were made before {when}. Its shelf life is {limit}."
 
 
 def why_unused(medications: pd.DataFrame, requests: pd.DataFrame, cap_days: dict[str, int], gap: int) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 from pharmlib.loading.units import is_per_patient
 from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.pharmacy.choice.bags import Verdict, earlier_bags, verdict_on_bag
-from pharmlib.pharmacy.wording import amount, day_name, hours_name
+from pharmlib.pharmacy.wording import END_OF_DAY, amount, day_name, hours_name
 
 
 def to_schedule(pharmacy: Pharmacy, requests: pd.DataFrame) -> pd.DataFrame:
@@ -24,20 +24,20 @@ def triage(pharmacy: Pharmacy, requests: pd.DataFrame, scheduled: pd.DataFrame, 
     verdicts = {row.Index: _unmade(pharmacy, row, out_of_stock) for row in scheduled.itertuples()}
     for row in scheduled[scheduled["bags"].map(bool).astype(bool)].itertuples():
         verdict = verdicts[row.Index]
-        caution, remark = earlier_bags(pharmacy, row, today)
-        reason, caution = f"{remark} {verdict.reason}".strip(), f"{verdict.caution} {caution}".strip()
-        verdicts[row.Index] = verdict._replace(reason=reason, caution=caution)
+        caution = f"{verdict.caution} {earlier_bags(pharmacy, row, today)}".strip()
+        verdicts[row.Index] = verdict._replace(caution=caution)
     for row in requests.drop(index=scheduled.index).itertuples():
         if row.has_bag:
             verdict = verdict_on_bag(pharmacy, row, today)
         else:
             verdict = Verdict("skip", "Already cancelled.") if row.status == "cancelled" else _held(row, today)
         if row.doubt:
+            caution = ""
             bag = verdict.reason if verdict.action == "attention" else "Do not release it until you have checked it."
             what = f"It is made. {bag}" if row.made else "It is not planned until that is corrected."
             if row.bags and not row.made:
-                what += " A sheet listed it before, so look for its bag."
-            verdict = Verdict("attention", f"{row.doubt} {what}", verdict.use_by)
+                caution = "A sheet listed it before, so look for its bag."
+            verdict = Verdict("attention", f"{row.doubt} {what}", verdict.use_by, caution=caution)
         verdicts[row.Index] = verdict
     table = pd.DataFrame([verdicts[row] for row in requests.index], requests.index, list(Verdict._fields))
     return table.astype({"action": "str", "reason": "str", "caution": "str", "use_by": "datetime64[s]", "queued": bool})
@@ -93,7 +93,9 @@ def _deadline(pharmacy: Pharmacy, request: Any) -> Verdict:
     if request.bridged:
         obstacle = "the open day before it has passed"
     else:
-        obstacle = f"a shelf life of {pharmacy.shelf_life(request.medication)} does not reach from the open day before"
+        day_before = pharmacy.open_before(request.appointment.date()).item()
+        made = datetime.datetime.combine(day_before, END_OF_DAY) if request.closed else pharmacy.opening(day_before)
+        obstacle = f"it would not keep from the open day before (its shelf life is {pharmacy.limit_of(request, made)})"
     if request.before_opening and request.tau:
         return Verdict("wait", "", caution=f"{why}, and {obstacle}: open earlier, or move it.")
     if request.closed:

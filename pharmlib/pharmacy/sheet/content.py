@@ -58,8 +58,9 @@ def title(plan: Plan) -> str:
 
 
 def tally(plan: Plan) -> str:
-    counts = plan.requests["action"].value_counts()
-    parts = [f"{label}: {counts.get(action, 0)}" for action, label in SECTIONS.items()]
+    """How many requests stand under each heading."""
+    counts = _heading_keys(plan.requests).value_counts()
+    parts = [f"{label}: {counts.get(key, 0)}" for key, label in HEADINGS.items() if key in SECTIONS or key in counts]
     if plan.left_out:
         parts.append(f"left out: {sum(plan.left_out.values())}")
     counts = ", ".join(parts).capitalize()
@@ -171,7 +172,7 @@ def shown_columns(plan: Plan) -> list[str]:
 def sections(plan: Plan) -> dict[str, Section]:
     """By their keys in HEADINGS. "make" is always there, and has a group for each batch."""
     ordered = in_order(plan)
-    keys = ordered["action"].mask(ordered["action"].isin(["wait", "skip"]) & (ordered["caution"] != ""), "check")
+    keys = _heading_keys(ordered)
     result = {}
     for action in HEADINGS:
         requests = ordered[keys == action]
@@ -188,6 +189,11 @@ def sections(plan: Plan) -> dict[str, Section]:
         elif lines:
             result[action] = Section(list(map(printable, cells)), [Group("", "", lines)])
     return result
+
+
+def _heading_keys(requests: pd.DataFrame) -> pd.Series:
+    action = requests["action"]
+    return action.mask(action.isin(["wait", "skip"]) & (requests["caution"] != ""), "check")
 
 
 def _cells(requests: pd.DataFrame, shown: list[str]) -> dict[str, list[str]]:
