@@ -26,6 +26,7 @@ CAP_DAYS = {"a": 7, "b": 3, "c": 2, "d": 0, "e": 7}
 LARGEST = {"a": Decimal("3.5"), "b": Decimal(500), "c": Decimal(150), "d": Decimal(100), "e": Decimal(100)}
 MORE_COLUMNS = [(), ("made_on", "made_dose"), ("made_on",), ("made_dose",)]
 DROPS = ["nothing", "old rows", "cancelled rows", "given rows", "nothing, and says given"]
+IN_TURN = ["vials_a.csv", "vials_b.csv"]
 DAY = datetime.timedelta(1)
 HOUR = DAY / 24
 
@@ -36,6 +37,10 @@ def at(day, hour):
 
 def exact(number):
     return Decimal(str(round(number, 4)))
+
+
+def replaced_file_warning(result):
+    return "".join(each for each in result.warnings if each.startswith("This plan replaced"))
 
 
 @dataclass
@@ -86,6 +91,7 @@ class Clinic:
     policy: str
     folder: object
     trouble: bool
+    settings: dict = field(default_factory=dict)
     orders: list = field(default_factory=list)
     bags: list = field(default_factory=list)
     seen: Counter = field(default_factory=Counter)
@@ -98,11 +104,16 @@ class Clinic:
         self.shelf = {name: [] for name in DOSES}  # [expires, remaining]
         self.day = datetime.date(2026, 1, 5)
         self.holidays = [self.day + DAY * ahead for ahead in self.random.sample(range(1, 12), 2)]
-        self.vials = None
+        self.vials = None  # the file to start from
+        self.last_command = (None, None)  # the files that the last run read and wrote
+        self.slips = random.Random(-self.seed - 1)
         self.listed = set()  # the ids that any sheet has listed to make
         self.unseen_draws = set()  # the medications that were drawn in a way that no file shows, until they are counted
         self.runs = self.makings = 0
-        (self.folder / "medications.csv").write_text(MEDICATIONS)
+        has_own_figure = "disposal_probability" in self.settings
+        (self.folder / "medications.csv").write_text(
+            MEDICATIONS.replace(",0.01,", ",,") if has_own_figure else MEDICATIONS
+        )
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -181,9 +192,11 @@ class Clinic:
     def planned(self, requests, **options):
         options |= {"holidays": self.holidays, "capacity": self.capacity, "policy": self.policy, "ignore": "Doctor"}
         options["unlisted_is_made"] = self.drops == "given rows"
+        options |= self.settings
         return plan(requests, self.folder / "medications.csv", date=self.day, open_vials=self.vials, **options)
 
-    def plan(self, check, just_counted=False):
+    def plan(self, check, just_counted=False, slip_into=None):
+        """Two vial files are written in turn, unless a slip overwrites the last one."""
         listed = self.export()
         for bag in self.bags:
             if not bag.known:
@@ -193,12 +206,40 @@ class Clinic:
                 if not bag.known:
                     self.unseen_draws.add(order.medication)
         result = self.planned(self.folder / "requests.csv", just_counted=just_counted)
+        out = slip_into or next(self.folder / name for name in IN_TURN if self.folder / name != self.last_command[1])
+        result.save(open_vials=out)
+        assert slip_into or not replaced_file_warning(result)
         check(self, result, listed, just_counted)
         self.runs += 1
-        self.vials = self.folder / f"vials{self.runs}.csv"
-        result.save(open_vials=self.vials)
+        self.last_command, self.vials = (self.vials, out), out
         self.listed |= set(result.to_dict()["make"])
         return result
+
+    def plan_from_the_wrong_file(self, check, at_noon):
+        """Run the last command again, or give a fresh count. After a warning, plan again from either file."""
+        read, written = self.last_command
+        # No file can show that a dose was made and not booked, if this run lists it just as the last one did.
+        self.unseen_draws |= {bag.order.medication for bag in self.bags if not bag.booked}
+        self.vials = read if at_noon else self.fresh_count()
+        result = self.plan(check, slip_into=written)
+        warning = replaced_file_warning(result)
+        self.seen[f"{'noon rerun' if at_noon else 'fresh count'}, {'warned' if warning else 'quiet'}"] += 1
+        if warning and self.slips.random() < 0.5:
+            return self.plan(check)
+        for _ in range(2):  # The sheet with the warning may have listed a dose that the kept file does not know of.
+            if warning:
+                self.vials = warning.rpartition("--open-vials ")[2]
+                result = self.plan(check, slip_into=written)
+                warning = replaced_file_warning(result)
+        assert not warning
+        return result
+
+    def fresh_count(self):
+        found = [(name, str(left), str(expires)) for name in DOSES for expires, left in self.usable(name)]
+        pd.DataFrame(found, columns=["medication", "remaining", "expires"]).to_csv(
+            self.folder / "fresh.csv", index=False
+        )
+        return self.folder / "fresh.csv"
 
     def start(self, caution):
         """The earliest that the sheet lets a dose be made."""
@@ -326,12 +367,16 @@ class Clinic:
                 if order.status == "open" and order.appointment.date() == self.day and not self.bags_of(order):
                     self.make_off_the_sheet(order)
             return
+        runs_before_today = self.runs
         for runs_to_come in range(self.random.choice([0, 1, 1, 2]), -1, -1):
             self.news()
             for bag in self.bags:
                 if not bag.booked and self.chance(0.4):
                     self.book(bag)
-            result = self.plan(check)
+            if self.trouble and self.runs and self.slips.random() < 0.3:
+                result = self.plan_from_the_wrong_file(check, at_noon=self.runs > runs_before_today)
+            else:
+                result = self.plan(check)
             if self.chance(0.3):
                 result = self.plan(check)
                 self.seen["rerun"] += 1

@@ -6,10 +6,16 @@ from collections import Counter
 
 import pandas as pd
 import pytest
-from clinic import Clinic, at, exact
+from clinic import Clinic, at, exact, replaced_file_warning
 
 FIRST, LAST = map(int, os.environ.get("PHARMLIB_WEEKS", "0-7").split("-"))
 pytestmark = pytest.mark.slow
+POLICIES = [
+    ("risk-aware", {}),
+    ("rolling", {}),
+    ("rolling", {"same_day_cost": 10, "disposal_probability": 0.01}),  # the advice with software
+    ("day-ahead", {"disposal_probability": 0.01}),  # and without
+]
 
 
 def check_sheet(clinic, result, listed, just_counted):
@@ -18,7 +24,8 @@ def check_sheet(clinic, result, listed, just_counted):
     assert ['"Trial"' in each for each in result.warnings if "Not read" in each] == [True] * len(clinic.new_column)
     for order, line in zip(listed, result.requests.itertuples(), strict=True):
         check_order(clinic, order, line)
-    if not any(not bag.booked for bag in clinic.bags):  # The staff first book such a bag, and plan again.
+    # The staff first book such a bag, or heed such a warning, and plan again.
+    if all(bag.booked for bag in clinic.bags) and not replaced_file_warning(result):
         check_stock(clinic, result)
     if clinic.chance(0.1):
         shuffled = pd.read_csv(clinic.folder / "requests.csv", dtype=str).sample(frac=1, random_state=clinic.runs)
@@ -43,6 +50,9 @@ def check_order(clinic, order, line):
 
 def check_early(clinic, reason):
     """A dose that is made early by choice shows a gain above its risk, or the overflow that it prevents."""
+    clinic.seen["routine"] += "to keep the routine" in reason
+    if clinic.policy == "day-ahead":  # A rule is followed as it is.
+        return
     if found := re.search(r"early: (saves|adds) €([\d,.]+) .*risks €([\d,.]+) ", reason):
         gain, risk = (float(euros.replace(",", "")) for euros in found.groups()[1:])
         assert (found[1] == "saves" and gain > risk) or "It relieves" in reason, reason
@@ -66,7 +76,9 @@ def check_bags_are_named(clinic, result, listed, just_counted):
         is_expected = order in listed and order.status == "made" and order.appointment.date() >= clinic.day
         if bag.is_right or not bag.known or not (keeps or is_expected):
             continue
-        if order not in listed:
+        if f" {order.request} (" in replaced_file_warning(result):
+            clinic.seen["bag in a replaced file"] += 1
+        elif order not in listed:
             is_to_come = order.appointment.date() >= clinic.day
             named = any(order.request in each for each in (result.warnings if is_to_come else result.notes))
             assert named or (getattr(bag, "was_named", False) and not is_to_come), bag
@@ -94,7 +106,8 @@ def play(folder, trouble, check):
     seen = Counter()
     for seed in range(FIRST, LAST + 1):
         (folder / str(seed)).mkdir()
-        clinic = Clinic(seed, "rolling" if seed // 2 % 2 else "risk-aware", folder / str(seed), trouble)
+        policy, settings = POLICIES[seed // 2 % len(POLICIES)]
+        clinic = Clinic(seed, policy, folder / str(seed), trouble, settings)
         try:
             clinic.run(12, check)
         except AssertionError as error:
@@ -106,8 +119,11 @@ def play(folder, trouble, check):
 
 def test_every_wrong_bag_is_named_and_no_plan_uses_what_is_not_there(tmp_path):
     bags = {"wrong bag", "bag without a row", "bag of an open order", "booked late", "destroyed", "remake"}
-    assert play(tmp_path, True, check_bags_are_named) >= bags | {"open vial", "count", "count of one", "half a batch"}
+    vials = {"open vial", "count", "count of one", "half a batch"}
+    slips = {"noon rerun, warned", "noon rerun, quiet", "fresh count, warned", "bag in a replaced file"}
+    assert play(tmp_path, True, check_bags_are_named) >= bags | vials | slips
 
 
 def test_weeks_in_which_nothing_goes_wrong_have_no_warning(tmp_path):
-    assert play(tmp_path, False, check_no_alarm) >= {"open vial", "rerun", "half a batch", "pump", "gain", "shuffle"}
+    seen = play(tmp_path, False, check_no_alarm)
+    assert seen >= {"open vial", "rerun", "half a batch", "pump", "gain", "routine", "shuffle"}
