@@ -220,7 +220,7 @@ class Clinic:
         read, written = self.last_command
         # No file can show that a dose was made and not booked, if this run lists it just as the last one did.
         self.unseen_draws |= {bag.order.medication for bag in self.bags if not bag.booked}
-        self.vials = read if at_noon else self.fresh_count()
+        self.vials = read if at_noon else self.fresh_count(written)
         result = self.plan(check, slip_into=written)
         warning = replaced_file_warning(result)
         self.seen[f"{'noon rerun' if at_noon else 'fresh count'}, {'warned' if warning else 'quiet'}"] += 1
@@ -234,7 +234,12 @@ class Clinic:
         assert not warning
         return result
 
-    def fresh_count(self):
+    def fresh_count(self, to_replace):
+        """It starts a new record, which rightly forgets a bag once its appointment and its use-by have passed."""
+        for bag in self.bags:
+            bag.known &= max(bag.order.appointment, bag.order.use_by(bag.made)) > at(self.day, 0)
+        for other in {self.folder / name for name in IN_TURN} - {to_replace}:
+            other.unlink(missing_ok=True)
         found = [(name, str(left), str(expires)) for name in DOSES for expires, left in self.usable(name)]
         pd.DataFrame(found, columns=["medication", "remaining", "expires"]).to_csv(
             self.folder / "fresh.csv", index=False

@@ -148,6 +148,12 @@ def test_an_expired_bag_whose_appointment_has_moved_is_named_and_stays_with_its_
     assert "expires before" in by_request(run(moved, "2026-03-10", "vials.csv", None), "reason")["2"]
 
 
+def test_a_made_row_does_not_pass_for_a_bag_that_is_known_to_expire_first(tuesday):
+    moved = rows("2,trastuzumab,400,2026-03-09 10:00,made,,")
+    assert by_request(run(moved, TUE, "v_tue.csv", "v_noon.csv")) == {"2": "attention"}
+    assert "request 2 (" in alarm(run(moved, TUE, None, "v_noon.csv"))
+
+
 @pytest.mark.parametrize(("trusted", "warns"), [(False, True), (True, False)])
 def test_a_row_that_has_left_the_export_was_given_only_if_the_settings_say_so(tuesday, trusted, warns):
     result = run(pd.read_csv("tue.csv").head(0), WED, None, "v_tue.csv", unlisted_is_made=trusted)

@@ -145,7 +145,14 @@ def _is_among(bag: Dose, doses: list[Dose]) -> bool:
 def _is_found_again(bag: Dose, doses: list[Dose]) -> bool:
     """Whether today's sheet lists it too, or today's export shows it as made, given or destroyed."""
     same_row = [dose for dose in doses if dose.needed == bag.needed]
-    return any(dose.state == GONE or (dose.amount == bag.amount and dose.day in (None, bag.day)) for dose in same_row)
+    return any(dose.state == GONE or _passes_for(dose, bag) for dose in same_row)
+
+
+def _passes_for(dose: Dose, bag: Dose) -> bool:
+    """A dose counts as made within its window, so it cannot stand for a bag that may be older."""
+    earliest = bag.made_at or bag.start or bag.timestamp
+    is_older = earliest and dose.start and earliest < dose.start
+    return dose.amount == bag.amount and dose.day in (None, bag.day) and not is_older
 
 
 def _is_news(dose: Dose, bags: list[Dose]) -> bool:
