@@ -137,7 +137,8 @@ def _put_back(target: Path, backup: Path | None) -> None:
 def check_version(path: str | Path, found: object, newest: int) -> None:
     if found not in range(1, newest + 1):
         shown = f"{found:g}" if isinstance(found, float) else repr(found)
-        raise InputError(f"{path}: has format version {shown}; this pharmlib reads up to {newest}. Upgrade pharmlib.")
+        advice = "Write it as a number, without quotes." if isinstance(found, str) else "Upgrade pharmlib."
+        raise InputError(f"{path}: has format version {shown}; this pharmlib reads up to {newest}. {advice}")
 
 
 def save_json(path: str | Path, kind: str, version: int, content: dict[str, Any]) -> None:
