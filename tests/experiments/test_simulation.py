@@ -67,7 +67,7 @@ def test_unused_features_change_nothing(toy):
     table = toy.medications
     doubles = table.assign(vial_size=2 * table["vial_size"])
     idle = toy.replace(medications=pd.concat([table, doubles]).assign(cap_days=7, cap_cost=1e6))
-    policies = [name for name in POLICIES if name not in ("by-hand", "anticipatory")]  # These two see any cap.
+    policies = [name for name in POLICIES if name not in ("by-hand", "day-ahead", "anticipatory")]  # They see any cap.
     pd.testing.assert_frame_equal(*(simulate(each, policies).totals for each in (toy, idle)), atol=0.005, rtol=0)
 
 
