@@ -148,6 +148,9 @@ class Clinic:
             order.dose = self.dose(order.medication)
         elif self.chance(chance):
             later = order.appointment + DAY * self.random.randint(0, 3)
+            if self.drops == "given rows" and order.appointment.date() < self.day:  # It passes for a new request.
+                for bag in self.bags_of(order):
+                    bag.known = False
             order.appointment = at(max(later.date(), self.day), self.random.randint(later.hour, 18))
         elif self.chance(chance / 2):  # reissued under a new id
             new = {"request": f"R{len(self.orders)}x", "status": "open", "made_on": None, "made_dose": None}

@@ -262,3 +262,13 @@ def test_at_no_moment_is_the_record_older_than_the_sheet(tuesday, monkeypatch):
 
 def test_a_plan_still_pickles(tuesday):
     assert pickle.dumps(plan("noon.csv", "meds.csv", date=TUE, open_vials="v_mon.csv", policy=lambda state: state.must))
+
+
+@pytest.mark.parametrize("just_counted", [False, True])
+def test_a_mornings_count_is_less_what_todays_sheet_listed_before_it_was_cancelled(tuesday, just_counted):
+    count = pd.read_csv("v_tue.csv", encoding="utf-8-sig")
+    count.loc[count["medication"] == "trastuzumab", "remaining"] = 360
+    count.to_csv("count.csv", index=False)
+    result = run("noon.csv", TUE, "count.csv", "v_tue.csv", just_counted=just_counted)
+    assert result.medications.loc["trastuzumab", "from_open_vials"] == (350 if just_counted else 0)
+    assert any("Count the open vials of trastuzumab" in each for each in result.warnings) != just_counted

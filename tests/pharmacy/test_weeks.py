@@ -1,4 +1,7 @@
-"""Random weeks through `plan`. PHARMLIB_WEEKS=100-129 plays other seeds, and every 20 hold each kind of export."""
+"""Random weeks through `plan`. PHARMLIB_WEEKS=100-129 plays other seeds, and every 20 hold each kind of export.
+
+A few of those, such as 14 and 47, meet a limit in the manual: two files of one day have no order.
+"""
 
 import os
 import re

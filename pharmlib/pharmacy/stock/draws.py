@@ -44,7 +44,7 @@ def unplanned_draws(record: Record) -> list[Draw]:
     if not account.by_hand and account.counted is None:
         since -= REMEMBERED  # Also search the last 14 days, for doses that were entered late.
     planned = set(account.planned)
-    draws = []
+    draws = _dropped_since_the_count(record) if account.by_hand else []
     for row in record.rows:
         doses = [] if account.by_hand else record.doses_of[row.Index]
         if not (row.made or row.destroyed) or planned.intersection(doses):
@@ -58,6 +58,17 @@ def unplanned_draws(record: Record) -> list[Draw]:
             undated = account.by_hand and day_of(row.made_on) is None
             amounts = [bag.amount or inf for bag in record.bags(row)]
             draws.append(Draw(row.request, max(amounts), "has no made_on" if undated else ""))
+    return draws
+
+
+def _dropped_since_the_count(record: Record) -> list[Draw]:
+    """A dose that a sheet of today listed may have been made before it was held, cancelled or deleted."""
+    draws = []
+    for dose in record.account.planned:
+        row = record.row_of.get(dose)
+        is_dropped = row is None or not (row.made or row.destroyed or row.status == "open")
+        if dose.day == record.today and is_dropped:
+            draws.append(planned_draw(record, dose))
     return draws
 
 
