@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.compiler import compiled
 from pharmlib.basics.errors import check_choice, check_number
 from pharmlib.experiments.memory import one_run
 from pharmlib.experiments.simulator import Simulator
@@ -15,7 +16,7 @@ from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.sampling import DEFAULT_SEED, TRAINING, random_stream, sample_patients
 from pharmlib.model.state import Policy, as_policy
 from pharmlib.policies.named import make_policy
-from pharmlib.policies.value_function import DEFAULT_BETA, MEASURES, Weights, feature_names, feature_vector
+from pharmlib.policies.value_function import DEFAULT_BETA, MEASURES, Weights, feature_names, fill_features
 
 
 def record_days(
@@ -25,14 +26,15 @@ def record_days(
     instance = as_instance(instance)
     decide = as_policy(policy, instance)
     simulator = Simulator(instance, sample_patients(instance, days, rng))
-    phi = []
+    names = feature_names(instance)
+    phi = np.empty((days, len(names)))
     with one_run({"policy": decide}, warnings.warn):
         for day in range(days):
             simulator.step(decide)
-            phi.append(feature_vector(instance, simulator.waiting(), (day + 1) % 7))
+            compiled(fill_features)(simulator.waiting(), (day + 1) % 7, len(instance.names), phi[day])
     costs = pd.DataFrame(simulator.ledger.by_day, columns=LEDGER)
     totals = {total: costs[parts].sum(axis=1) for total, parts in TOTALS.items()}
-    return pd.DataFrame(np.array(phi), columns=feature_names(instance)), costs.assign(**totals)
+    return pd.DataFrame(phi, columns=names), costs.assign(**totals)
 
 
 def train_in_batches(

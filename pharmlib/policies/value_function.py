@@ -76,17 +76,13 @@ def waiting_value(request: np.void, medications: int, theta: np.ndarray) -> floa
     return value
 
 
-def feature_vector(instance: Instance, waiting: np.ndarray, weekday: int) -> np.ndarray:
-    phi = np.empty(len(feature_names(instance)))
-    compiled(fill_features)(waiting, weekday, len(instance.names), phi)
-    return phi
-
-
 def features(after: State) -> dict[str, float]:
     """The basis functions of a post-decision state, by name."""
     check_requests(after.queue, len(after.instance.names))
-    phi = feature_vector(after.instance, after.queue, after.day["weekday"])
-    return dict(zip(feature_names(after.instance), phi.tolist(), strict=True))
+    names = feature_names(after.instance)
+    phi = np.empty(len(names))
+    compiled(fill_features)(after.queue, after.day["weekday"], len(after.instance.names), phi)
+    return dict(zip(names, phi.tolist(), strict=True))
 
 
 class _Values(dict[str, float]):

@@ -68,7 +68,7 @@ def test_notebook_06_blames_the_rate_that_is_too_high(conclusion):
 def test_a_sweep_of_the_toy_is_not_called_the_zgt_case(conclusion):
     text, _ = conclusion("08", sweep_instance="toy", days=4)
     about_zgt, about_toy = text.split("On instance `toy`")
-    assert "days of notice" in about_toy and "days of notice" not in about_zgt
+    assert "With lead times" in about_toy and "With lead times" not in about_zgt
 
 
 def test_notebook_05_with_caps_has_an_empty_watch_list_and_both_weekend_readings(conclusion, featured, tmp_path):
