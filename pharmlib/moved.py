@@ -31,7 +31,7 @@ MOVED = {
     "history": ["pharmacy.replaying", "pharmacy.estimation"],
     "instance": ["model.instance"],
     "instances": ["loading.instances"],
-    "jit": ["basics.compiler", "compiled=basics.compiler:kernel"],
+    "jit": ["basics.compiler", "compiled=basics.compiler:kernel", "ctrl_c_deferred=basics.signals:stops_deferred"],
     "learning": ["experiments.training", "experiments.algorithm_1", "experiments.rls"],
     "medications": ["model.medications"],
     "mip": ["solvers.mip", "solvers.highs"],

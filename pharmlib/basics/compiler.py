@@ -4,8 +4,6 @@ A kernel uses only loops, numbers, NumPy arrays and other kernels. `f(x)` runs i
 follow it; `compiled(f)(x)` gives the same result some hundred times faster. `machine_code.py` does the translating.
 """
 
-import signal
-import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -78,19 +76,3 @@ def plain_if_small(request_days: float) -> Iterator[None]:
 
 def is_plain() -> bool:
     return _plain.get() is not None
-
-
-@contextmanager
-def ctrl_c_deferred() -> Iterator[None]:
-    """Hold Ctrl-C back until the block ends. Numba crashes if it arrives while a random generator is passed in."""
-    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
-        yield
-        return
-    pressed = []
-    usual = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
-    if pressed:
-        signal.raise_signal(signal.SIGINT)

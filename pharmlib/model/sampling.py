@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from pharmlib.basics.compiler import allocating, compiled, ctrl_c_deferred
+from pharmlib.basics.compiler import allocating, compiled
 from pharmlib.basics.errors import InputError, check_number
+from pharmlib.basics.signals import stops_deferred
 from pharmlib.model.changes import demand_fields
 from pharmlib.model.demand import MAX_PATIENTS, Demand, demand_of, fill_request
 from pharmlib.model.instance import Instance, as_instance
@@ -59,7 +60,7 @@ def draw_patients(instance: Instance, days: int, rng: np.random.Generator, only:
     requests = np.empty(int(expected + 12 * math.sqrt(expected) + 100), REQUEST)
     first = np.zeros(days + 1, np.int64)
     counts = np.zeros(len(demand.medications), np.int64)
-    with ctrl_c_deferred():
+    with stops_deferred():  # Numba crashes if Ctrl-C arrives while a random generator is passed in.
         compiled(_draw_patients)(demand, shelf_life, rng, counts, requests, first)
     requests["medication"] += only or 0
     return Patients(requests[: first[-1]], first)
