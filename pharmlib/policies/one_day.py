@@ -17,6 +17,7 @@ from pharmlib.policies.by_hand import top_up, work_ahead
 from pharmlib.policies.made_for import MadeFor
 from pharmlib.policies.priced import lookahead, myopic, risk_aware
 from pharmlib.policies.rules_of_thumb import on_the_day, zgt, zgt_best_rule, zgt_new_rule
+from pharmlib.policies.value_function import fewest_features
 from pharmlib.solvers.decision import Solver, solve_problem
 from pharmlib.solvers.problem import Problem, empty_problem
 
@@ -39,7 +40,6 @@ class Kind(IntEnum):
 
 ONE_DAY_POLICIES = tuple(kind.name.lower().replace("_", "-") for kind in Kind)
 OPTIMISING = ONE_DAY_POLICIES[: Kind.ZGT]  # Only these weigh overtime against spillage.
-RULES_OF_THUMB = ONE_DAY_POLICIES[Kind.ZGT :]
 # The path pharmlib.rules still offers these names.
 MYOPIC, LOOKAHEAD, LEAST_SPILLAGE, RISK_AWARE = range(Kind.ZGT)
 ZGT, ZGT_NEW_RULE, ZGT_NEW_RULE_FITS, ZGT_BEST_RULE = range(Kind.ZGT, Kind.ON_THE_DAY)
@@ -129,7 +129,7 @@ class OneDayPolicy:
     def check_fits(self, instance: Instance) -> None:
         if self.made_for is not None:
             self.made_for.warn(instance, self.__name__)
-        if self.rule.kind == Kind.LOOKAHEAD and len(self.rule.theta) < 2 * len(instance.names) + 3:
+        if self.rule.kind == Kind.LOOKAHEAD and len(self.rule.theta) < fewest_features(len(instance.names)):
             raise InputError(f"These {len(self.rule.theta)} weights are too few for instance {instance.name}.")
 
     def pose(self, state: State) -> tuple[Workspace, Problem, int]:

@@ -40,6 +40,11 @@ def feature_names(instance: Instance | str) -> list[str]:
     ]
 
 
+def fewest_features(medications: int) -> int:
+    """How many basis functions there are with only one close deadline."""
+    return len(_FIRST) + 2 * medications + 1 + len(_LAST)
+
+
 @inlined
 def _positions(j: int, tau: int, medications: int, size: int) -> tuple[int, int, int]:
     """Where requests_j, dose_j and deadline_tau are among so many basis functions. A deadline without one is at -1."""
