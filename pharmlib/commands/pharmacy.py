@@ -15,7 +15,13 @@ from typing import Any
 import pharmlib
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import check_outputs
-from pharmlib.commands.options import add_lever_options, add_read_options, given_columns
+from pharmlib.commands.options import (
+    add_lever_options,
+    add_policy_options,
+    add_read_options,
+    given_columns,
+    policy_options,
+)
 
 
 def add_commands(subparsers: Any) -> None:
@@ -40,6 +46,8 @@ def add_commands(subparsers: Any) -> None:
     add = parser.add_argument
     add("history", metavar="HISTORY", help="requests with the dates ordered and, if so, cancelled")
     add("--policy", metavar="NAME[,NAME...]", help="default: the baseline, ZGT's rules, myopic and risk-aware")
+    go_ahead = "whether a dose that is made on the day waits until the treatment is confirmed"
+    add("--go-ahead", action=argparse.BooleanOptionalAction, help=go_ahead)
     add("--save-instance", metavar="FILE.json", help="write the estimated instance, for simulate")
     _add_shared_options(parser, vial_handling=0)
     add_lever_options(parser)
@@ -57,19 +65,17 @@ def _add_shared_options(parser: argparse.ArgumentParser, vial_handling: int) -> 
     add("--holidays", metavar="DAY[,DAY...]", action="append", help="closed days, as YYYY-MM-DD")
     add("--opening-time", metavar="HH:MM", help="from when a shelf life in hours runs (default: 08:00)")
     add("--early-until", metavar="HH:MM", help="appointments up to then count as early (default: the opening time)")
-    add("--disposal-probability", metavar="X", help="the chance of cancellation per night where none is given: 0.01")
+    add("--disposal-probability", metavar="X", help="the chance of cancellation per night where your files give none")
     add("--time-zone", metavar="NAME", help="such as Europe/Amsterdam (default: this computer's)")
 
     add = parser.add_argument_group("how it chooses").add_argument
     handling = f"what one more vial is worth in work, when choosing between sizes (default: {vial_handling})"
     add("--vial-handling", metavar="EUROS", type=float, help=handling)
-    add("--same-day-cost", metavar="EUROS", type=float, help="what to count for a dose made on its appointment's day")
-    add("--dear", metavar="EUROS", type=float, help="watch vials from this price (by-hand: 1000, day-ahead: 300)")
-    add("--cheap", metavar="EUROS", type=float, help="for day-ahead: make doses under this value ahead (default: 1000)")
     add("--min-saving", metavar="EUROS", type=float, help="make a dose early only if that gains this much")
     add("--horizon", metavar="DAYS", type=int, help="how far ahead a dose may be made by choice (default: 4)")
     add("--baseline", metavar="POLICY", help="what savings are measured against, such as on-the-day (default: zgt)")
     add("--weights", metavar="table3|FILE", help="for lookahead (default: table3)")
+    add_policy_options(parser)
     add_read_options(parser)
 
 
@@ -80,11 +86,6 @@ def _settings(args: argparse.Namespace) -> pharmlib.Settings:
         given["show"] = [name.strip() for name in given["show"].split(",") if name.strip()]
     given["columns"] = given_columns(args)
     return pharmlib.Settings.of(args.settings, **given)
-
-
-def _for_some_policies(args: argparse.Namespace) -> dict[str, Any]:
-    """These are given by name as well, so that one that no policy uses gets its warning."""
-    return {"same_day_cost": args.same_day_cost, "dear": args.dear, "cheap": args.cheap}
 
 
 def _show(result: Any, as_json: bool) -> None:
@@ -99,7 +100,8 @@ def _plan(args: argparse.Namespace) -> None:
     from pharmlib.tables.warnings import collecting_warnings
 
     settings = _settings(args)
-    result = pharmlib.plan(args.requests, settings=settings, **_for_some_policies(args))
+    # The policies' options are given by name as well, so that one that no policy uses gets its warning.
+    result = pharmlib.plan(args.requests, settings=settings, **policy_options(args))
     with collecting_warnings():  # The sheet that is printed has them.
         result.save(*settings.out, open_vials=settings.open_vials_out)
     _show(result, settings.json)
@@ -114,7 +116,7 @@ def _replay(args: argparse.Namespace) -> None:
         if Path(settings.save_instance).suffix.lower() != ".json":
             raise InputError(f"{settings.save_instance}: the name must end in .json.")
         check_outputs([settings.save_instance], files_among(settings))
-    result = pharmlib.replay(args.history, settings=settings, **_for_some_policies(args))
+    result = pharmlib.replay(args.history, settings=settings, **policy_options(args))
     if settings.save_instance is not None:
         with collecting_warnings() as warnings:
             pharmlib.estimate_instance(args.history, settings=settings).save(settings.save_instance)

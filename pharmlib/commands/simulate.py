@@ -2,12 +2,20 @@
 
 import argparse
 import json
+import warnings
 from typing import Any
 
 import pandas as pd
 
 from pharmlib.basics.storage import check_writable
-from pharmlib.commands.options import LEVER_OPTIONS, add_lever_options, add_read_options, read_options
+from pharmlib.commands.options import (
+    LEVER_OPTIONS,
+    add_lever_options,
+    add_policy_options,
+    add_read_options,
+    policy_options,
+    read_options,
+)
 from pharmlib.experiments.results import PARTS, Results
 from pharmlib.experiments.simulation import simulate
 from pharmlib.experiments.training import UPDATES, train
@@ -49,6 +57,9 @@ def add_commands(commands: Any) -> None:
     simulating.add_argument("--weights", default="table3", metavar="table3|FILE", help="for lookahead")
     simulating.add_argument("--beta", type=float, metavar="X", help="for lookahead; default: as trained")
     simulating.add_argument("--workers", type=int, metavar="N", help="default: all cores")
+    believed = "the chance of cancellation per night that the policies see; default: the true one"
+    simulating.add_argument("--believed-probability", type=float, metavar="X", help=believed)
+    add_policy_options(simulating)
     add_lever_options(simulating)
     simulating.set_defaults(run=_simulate)
 
@@ -71,10 +82,14 @@ def _instance(args: argparse.Namespace) -> Instance:
 def _simulate(args: argparse.Namespace) -> None:
     instance = _instance(args)
     options = _values(args, "days", "replications", "seed", "weights", "beta", "solver", "time_limit", "workers")
+    options |= policy_options(args) | _values(args, "believed_probability")
     levers = _values(args, *LEVER_OPTIONS)
     levers["bands"] = Levers.of(instance, bands=args.bands, options=read_options(args)).bands
     results = simulate(instance, args.policy, progress=True, **options, **levers)
-    baseline = simulate(instance, results.policies[0], progress=True, **options) if results.levers else None
+    baseline = None
+    if results.levers:
+        with warnings.catch_warnings(action="ignore"):  # The first run has warned, and knew all the policies.
+            baseline = simulate(instance, results.policies[0], progress=True, **options)
     if args.json:
         print(json.dumps(results.to_dict(baseline)))
         return

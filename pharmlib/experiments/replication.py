@@ -22,6 +22,8 @@ from pharmlib.model.patient_table import OwnPatients, read_patients
 from pharmlib.model.patients import Patients
 from pharmlib.model.sampling import DEFAULT_SEED, TESTING, draw_patients, random_stream
 from pharmlib.model.state import Policy
+from pharmlib.policies.advice import note_on_no_risk
+from pharmlib.policies.named import RULES_OF_THUMB, our_name, same_day_cost_of
 
 PatientSource: TypeAlias = pd.DataFrame | Patients | Callable[[np.random.Generator, int], pd.DataFrame | Patients]
 
@@ -48,9 +50,15 @@ class Experiment:
     days: int
     replications: int
     seed: int
+    believed_probability: float | None = None
 
     def replicate(self, policies: Mapping[str, Policy], replication: int, progress: bool = False) -> Replication:
         patients, believed, notes = self._patients(random_stream(self.seed, TESTING, replication))
+        if any(map(same_day_cost_of, policies.values())):
+            seen = patients.requests.copy()
+            if believed is not None:
+                seen["eta"] = believed[seen["id"]]
+            notes += note_on_no_risk(self.levers.instance, seen)
         digest = _digest(patients)
         days = self.calendar.days(0, max(self.days, int(patients.appointment.max(initial=0))) + LOOK_AHEAD)
         delay = self.levers.delays(patients.requests["medication"], patients.appointment, days[: self.days])
@@ -64,7 +72,9 @@ class Experiment:
         for label, policy in policies.items():
             try:
                 with one_run({f"policy {label!r}": policy, **costs}, notes.append, self.replications > 1):
-                    seeing = policy if believed is None else believing(policy, believed)
+                    seeing = policy
+                    if believed is not None and our_name(policy) not in RULES_OF_THUMB:  # Those stay compiled.
+                        seeing = believing(policy, believed)
                     runs.append(self._run(seeing, simulator, beyond, delay, progress))
             except InfeasibleAction as error:
                 error.policy = label
@@ -77,11 +87,13 @@ class Experiment:
 
     def _patients(self, rng: np.random.Generator) -> OwnPatients:
         instance = self.levers.instance
+        belief = self.believed_probability
         if self.source is None:
-            return OwnPatients(draw_patients(instance, self.days, rng), None, [])
+            patients = draw_patients(instance, self.days, rng)
+            return OwnPatients(patients, None if belief is None else np.full(len(patients.requests), float(belief)), [])
         unused = rng.bit_generator.state
         table = self.source(rng, self.days) if callable(self.source) else self.source
-        own = read_patients(table, instance, self.days, rng, may_overshoot=callable(self.source))
+        own = read_patients(table, instance, self.days, rng, may_overshoot=callable(self.source), belief=belief)
         if rng.bit_generator.state == unused and self.replications == 1 and self.seed != DEFAULT_SEED:
             own.notes.append("seed has no effect: the patients are given, with their cancellations.")
         return own

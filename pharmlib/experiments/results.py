@@ -38,6 +38,17 @@ def interval(samples: ArrayLike) -> pd.Series:
     return pd.Series({"mean": mean, "low": mean - half, "high": mean + half})
 
 
+def _paired_saving(before: pd.Series, after: pd.Series) -> pd.Series:
+    """The saving in euros and in percent, each with its 95% interval. The two series hold the same replications."""
+    saved = before - after
+    with np.errstate(divide="ignore", invalid="ignore"):  # A baseline that costs nothing gives no percentage.
+        share = np.divide(saved.mean(), before.mean())
+        # The delta method: a ratio of two means varies as the mean of these residuals does, over the divisor.
+        half = interval(saved - share * before)["high"] / np.abs(before.mean())
+    percent = 100 * pd.Series({"percent": share, "percent_low": share - half, "percent_high": share + half})
+    return pd.concat([interval(saved), percent])
+
+
 def _effects_table(effects: np.ndarray) -> pd.DataFrame:
     """The rows are in the order of `Results._tidy`."""
     table = pd.DataFrame(effects.swapaxes(0, 1).reshape(-1, len(EFFECTS)), columns=list(EFFECTS))
@@ -125,19 +136,23 @@ class Results:
     def saving(self, baseline: str, measure: str = "avoidable") -> pd.DataFrame:
         """Per other policy, what it saves against `baseline` on the same patients, with the paired 95% interval.
 
-        The percent columns are the same three numbers, relative to the baseline's mean.
+        The columns mean, low and high are in the unit of the `measure`. percent is that mean over the baseline's. Its
+        interval, percent_low to percent_high, allows for the chance in both means, by the delta method.
         """
         check_choice("baseline", baseline, self.policies)
-        samples = self.samples(measure)
-        saved = samples.rsub(samples[baseline], axis=0).apply(interval).T.drop(index=baseline)
-        percent = (100 * saved / samples[baseline].mean()).set_axis(["percent", "percent_low", "percent_high"], axis=1)
-        return saved.join(percent)
+        return self._saved_on(self.samples(measure)[baseline], measure).drop(index=baseline)
 
-    def against(self, baseline: Results, policy: str = "zgt", leave_out: Sequence[str] = ()) -> pd.DataFrame:
-        """Per policy, what it saves on one `policy` of another run on the same patients, and what patients pay for it.
+    def _saved_on(self, before: pd.Series, measure: str) -> pd.DataFrame:
+        return self.samples(measure).apply(lambda after: _paired_saving(before, after)).T
 
-        The columns are bill_saved, loss_saved, loss_cut_percent, drug_change_percent and mean_delay, each with its mean
-        and paired 95% interval. `leave_out` takes medications out of the sums. docs/what-ifs.md defines the measures.
+    def against(
+        self, baseline: Results, policy: str = "zgt", leave_out: Sequence[str] = (), measure: str | None = None
+    ) -> pd.DataFrame:
+        """Per policy, what it saves on one `policy` of the run `baseline`, which met the same patients.
+
+        With a `measure`, the columns are those of `saving`. Without, they are bill_saved, loss_saved, loss_cut_percent,
+        drug_change_percent and mean_delay, each with its mean and paired 95% interval; docs/what-ifs.md defines them.
+        `leave_out` takes medications out of those five.
         """
         check_choice("baseline", policy, baseline.policies)
         if self._patients() != baseline._patients():
@@ -145,6 +160,10 @@ class Results:
                 "These runs met different patients. Compare runs with the same medications, seed, days, replications "
                 "and demand, or read each one's summary."
             )
+        if measure is not None:
+            if len(leave_out):
+                raise InputError("Give a measure or leave_out, not both: some costs belong to no medication.")
+            return self._saved_on(baseline.samples(measure)[policy], measure)
         before = baseline._rows_without(leave_out).loc[policy]
         rows = self._rows_without(leave_out)
         table = {}

@@ -29,7 +29,7 @@ from pharmlib.model.patients import Patients
 from pharmlib.model.records import REQUEST
 from pharmlib.model.sampling import DEFAULT_SEED, draw_patients
 from pharmlib.model.state import Policy
-from pharmlib.policies.named import Policies, labelled, made_policies, note_on_expensive
+from pharmlib.policies.named import RULES_OF_THUMB, Policies, labelled, made_policies, note_on_expensive, our_name
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import WeightsSource
@@ -58,11 +58,17 @@ def simulate(
     bands: str | Path | pd.DataFrame | None = None,
     reassign_within: float | None = None,
     clinic_days: ClinicDays | None = None,
+    same_day_cost: float | None = None,
+    dear: float | None = None,
+    cheap: float | None = None,
+    margin: float | None = None,
+    believed_probability: float | None = None,
 ) -> Results:
     """Run each policy on the same patients for so many `days`, `replications` times.
 
     instance: "toy", "zgt", a file or an `Instance`.
     policies: names and functions, or a dict from labels to them.
+    replications: how many runs, each with other patients.
     days: by default 365. Given patients run to their end: for a table, that is its last appointment.
     seed: of the patients. The numbers do not depend on `workers`, which defaults to all cores.
     weights, beta, solver, time_limit: for `make_policy`.
@@ -72,6 +78,9 @@ def simulate(
     day_capacity: seven numbers from Monday, or one for each day. 0 closes a day.
     costs: by name, a function (state, decision) that gives today's euros. Each becomes a measure.
     round_within, bands, reassign_within, clinic_days: the levers, which apply to every policy.
+    same_day_cost, dear, cheap, margin: as in `make_policy`, for the policies that are given by name and use them.
+    believed_probability: the chance of cancellation per night that every policy sees. Patients still cancel, and costs
+        are still booked, by the true one. A figure in the patients' column of that name wins.
 
     A policy or cost that has a reset() method gets it called before each run.
     docs/experiments.md and docs/what-ifs.md have the details.
@@ -87,6 +96,8 @@ def simulate(
     check_number("days", days, 1, 10**6, whole=True)
     check_number("replications", replications, 1, 10**6, whole=True)
     check_number("seed", seed, whole=True)
+    if believed_probability is not None:
+        check_number("believed_probability", believed_probability, 0, 1)
     by_label = labelled(policies)
     check_number("days x replications x policies", days * replications * len(by_label), 1, 20_000_000)
     if patients is None:
@@ -95,8 +106,11 @@ def simulate(
     check_costs(costs, COLUMNS)
     calendar = Calendar.of(instance, day_capacity, days)
     levers = Levers.of(instance, round_within, bands, reassign_within, clinic_days, calendar=calendar)
-    experiment = Experiment(levers, calendar, patients, costs, days, replications, seed)
-    callables, notes = made_policies(by_label, instance, weights, beta, solver, time_limit)
+    experiment = Experiment(levers, calendar, patients, costs, days, replications, seed, believed_probability)
+    options = {"same_day_cost": same_day_cost, "dear": dear, "cheap": cheap, "margin": margin}
+    callables, notes = made_policies(by_label, instance, weights, beta, solver, time_limit, **options)
+    if believed_probability is not None and all(our_name(each) in RULES_OF_THUMB for each in callables.values()):
+        notes.append("believed_probability has no effect here: none of these policies looks at that chance.")
     notes += note_on_expensive(instance, callables.values())
     is_used = day_capacity is None or max(Calendar.of(instance).week) in calendar.capacity(range(len(day_capacity)))
     if not is_used and "capacity" in changed_fields(instance):

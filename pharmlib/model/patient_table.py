@@ -57,11 +57,17 @@ def run_length(given: Any) -> int:
 
 
 def read_patients(
-    table: Any, instance: Instance, days: int | None, rng: np.random.Generator, may_overshoot: bool = False
+    table: Any,
+    instance: Instance,
+    days: int | None,
+    rng: np.random.Generator,
+    may_overshoot: bool = False,
+    belief: float | None = None,
 ) -> OwnPatients:
     """Check the table, and keep the requests that are ordered within these days. `rng` draws their cancellations.
 
     A function that was told the number of days `may_overshoot` it without a note.
+    `belief` is the believed_probability of the requests for which the table gives none.
     """
     days = run_length(table) if days is None else days
     table = table.frame(instance) if isinstance(table, Patients) else table
@@ -94,8 +100,9 @@ def read_patients(
     notes += _overridden(instance, table.attrs.get(DRAWN_WITH, {}), keeps_eta)
     if not (in_run.all() or may_overshoot):
         notes.append(f"Requests that are ordered after the run's {days:,} days are left out. Set days to change that.")
-    belief = np.where(np.isnan(believed), eta, believed) if "believed_probability" in table else None
-    return OwnPatients(patients, belief, notes)
+    if belief is None and "believed_probability" not in table:
+        return OwnPatients(patients, None, notes)
+    return OwnPatients(patients, np.where(np.isnan(believed), eta if belief is None else belief, believed), notes)
 
 
 def _overridden(instance: Instance, drawn_with: Mapping[str, Any], keeps_eta: bool) -> list[str]:
@@ -118,8 +125,9 @@ def _unlikely_cancellations(eta: np.ndarray, tau: np.ndarray, days_before: np.nd
     if min(pdtr(cancelled, expected), at_least_as_many) > _UNLIKELY:
         return []
     return [
-        "The column cancelled of patients does not fit their disposal_probability, at which expected costs are booked. "
-        "After changing the probabilities, drop the column cancelled, so that it is drawn anew."
+        "The column cancelled of patients does not fit their disposal_probability. Expected costs, such as avoidable "
+        "and early_loss, follow that probability. For what these patients really cost, compare the policies on the "
+        'realised measure "spillage + discarded + caps + overtime". Without the column, cancellations are drawn anew.'
     ]
 
 

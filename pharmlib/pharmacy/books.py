@@ -28,7 +28,7 @@ from pharmlib.model.vials import choose_supply, on_hand_of, vial_mix
 from pharmlib.pharmacy.batches import batches_of
 from pharmlib.pharmacy.calendar import Pharmacy, day_number
 from pharmlib.policies.anticipatory import Anticipatory
-from pharmlib.policies.named import USERS, WEIGHING_RISK, checked_once, make_policy
+from pharmlib.policies.named import WEIGHING_RISK, checked_once, make_policy, options_for
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.tables.warnings import warn
@@ -86,15 +86,13 @@ class Books:
         real = self.pharmacy.instance
         if not callable(policy):
             instance = forecast if policy == "anticipatory" and forecast else real
-            given = {name: getattr(settings, name) for name in ("dear", "cheap") if policy in USERS[name]}
-            own = {name: value for name, value in given.items() if value is not None}
             weights = settings.weights if policy == "lookahead" else "table3"
-            policy = make_policy(policy, instance, weights=weights, **own)
+            policy = make_policy(policy, instance, weights=weights, **options_for(policy, vars(settings)))
         policy, differences = checked_once(policy, real)
         if not isinstance(policy, Anticipatory):  # Here the demand is that of real orders, and not the instance's.
             for note in differences:
                 warn(note)
-        price = settings.same_day_cost
+        price = settings.same_day_cost  # This one option also reaches a policy that is already made.
         if price is not None and isinstance(policy, OneDayPolicy | Rolling) and policy.__name__ in WEIGHING_RISK:
             policy = policy.with_same_day_cost(price)
         if not settings.min_saving:

@@ -14,8 +14,9 @@ from pharmlib.model.changes import take_as_given
 from pharmlib.model.instance import Instance
 from pharmlib.pharmacy.calendar import Pharmacy, days_of
 from pharmlib.pharmacy.export.orders import read_history
-from pharmlib.pharmacy.policy_checks import WHERE_RISK_IS_UNKNOWN
+from pharmlib.pharmacy.risk import DayAheadRisk
 from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
+from pharmlib.policies.advice import WHERE_RISK_IS_UNKNOWN
 from pharmlib.policies.named import USERS
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
@@ -36,7 +37,11 @@ def estimate_instance(
     settings: SettingsSource = None,
     **more: Any,
 ) -> Instance:
-    """The instance with this history's volume, medication mix, doses, lead times, cancellations and early share."""
+    """The instance with this history's volume, medication mix, doses, lead times, cancellations and early share.
+
+    The arguments are those of `replay`: the `history`, `medications`, `capacity`, `open_days`, `holidays`, `options`,
+    `settings`, and `more` settings by name.
+    """
     chosen = Settings.of(
         settings, options, medications=medications, capacity=capacity, open_days=open_days, holidays=holidays, **more
     )
@@ -51,6 +56,10 @@ def estimate_instance(
     instance = estimate_before(pharmacy, orders, np.datetime64(last_heard, "D") + 1)
     if chosen.disposal_probability is None and orders["cancelled"].isna().all():
         warn(f"With no cancellation to count, the instance has a disposal_probability of 0. {WHERE_RISK_IS_UNKNOWN}")
+    risk = DayAheadRisk.of(pharmacy, orders)
+    risk.warn_of_go_ahead()
+    nightly = risk.orders["medication"].map(instance.table["disposal_probability"]).to_numpy(float)
+    risk.warn_if_far_above("the estimated instance's disposal_probability", nightly)
     return take_as_given(instance)
 
 

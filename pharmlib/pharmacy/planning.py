@@ -34,7 +34,7 @@ from pharmlib.pharmacy.stock.following import Stock, accounts_after, export_star
 from pharmlib.pharmacy.stock.replacing import Knowledge
 from pharmlib.pharmacy.stock.vial_file import vial_table
 from pharmlib.pharmacy.wording import day_name, policy_name, some
-from pharmlib.policies.named import WEIGHING_RISK, note_on_expensive
+from pharmlib.policies.named import WEIGHING_RISK, note_on_expensive, our_name
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import Weights
@@ -190,7 +190,7 @@ def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, late
         decision.make[:] = schedule == 0
         return schedule, decision
 
-    weighs_risk = is_ours and policy_name(policy) in WEIGHING_RISK
+    weighs_risk = is_ours and our_name(policy) in WEIGHING_RISK
     schedule, action = justified(gains, solve) if weighs_risk else solve(state)
     decision = state.decision(action)
     costs, _, after = books.settle(state, decision, morning.windows)
@@ -328,6 +328,9 @@ def _notes(morning: _Morning, state: State, policies: list[str | Policy]) -> lis
         notes.append(f"Today's capacity is lower by {count(len(done), 'dose')} already made.{unsure}")
     if policies[0] == "anticipatory":
         notes.append(f"The forecast assumes {morning.forecast.arrival_rate:.1f} requests per open day.")
-    if len(state.queue) and not state.eta.any() and not morning.pharmacy.medications.without_risk:
-        notes.append("Every disposal_probability is 0, so making a dose early counts as free of risk.")
+    is_free = (state.eta == 0) & (state.instance.table["disposal_probability"].to_numpy()[state.medication] == 0)
+    if is_free.any() and not morning.pharmacy.medications.without_risk:
+        names = listed(state.instance.names[at] for at in np.unique(state.medication[is_free]))
+        whose = "Every disposal_probability" if is_free.all() else f"The disposal_probability of {names}"
+        notes.append(f"{whose} is 0, so making a dose early counts as free of risk.")
     return notes

@@ -1,6 +1,7 @@
 """Whether the chosen policies suit a pharmacy's settings and files, for plan and replay alike."""
 
 from collections.abc import Iterable
+from typing import cast
 
 import pandas as pd
 
@@ -9,12 +10,10 @@ from pharmlib.basics.text import listed
 from pharmlib.model.state import Policy
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.wording import policy_name
-from pharmlib.policies.named import USERS, WEIGHING_RISK, same_day_cost_of
+from pharmlib.policies.advice import EVEN_THE_DEAREST, WHERE_RISK_IS_UNKNOWN, note_on_no_risk
+from pharmlib.policies.named import USERS, WEIGHING_RISK, no_effect, our_name, same_day_cost_of, unreached_options
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.tables.warnings import warn
-
-WHERE_RISK_IS_UNKNOWN = "Where you do not know it, take 1%, and write in the settings: disposal_probability = 0.01"
 
 
 def without_figure(pharmacy: Pharmacy, requests: pd.DataFrame) -> list[str]:
@@ -26,16 +25,14 @@ def without_figure(pharmacy: Pharmacy, requests: pd.DataFrame) -> list[str]:
 def check_same_day_cost(pharmacy: Pharmacy, requests: pd.DataFrame, policies: Iterable[str | Policy]) -> None:
     """A same_day_cost is weighed against the risk of cancellation. With no risk, it wins for the dearest dose too."""
     in_settings = pharmacy.settings.same_day_cost
-    if not any(same_day_cost_of(each) or (in_settings and policy_name(each) in WEIGHING_RISK) for each in policies):
+    if not any(same_day_cost_of(each) or (in_settings and our_name(each) in WEIGHING_RISK) for each in policies):
         return
-    outcome = "a same_day_cost would make even the most expensive doses early"
     if unknown := without_figure(pharmacy, requests):
         raise InputError(
-            f"Doses of {listed(unknown)} have no disposal_probability, so {outcome}. {WHERE_RISK_IS_UNKNOWN}"
+            f"Doses of {listed(unknown)} have no disposal_probability, so {EVEN_THE_DEAREST}. {WHERE_RISK_IS_UNKNOWN}"
         )
-    table_has_risk = pharmacy.instance.table["disposal_probability"].any()
-    if len(requests) and not table_has_risk and not pharmacy.records(requests)["eta"].any():
-        warn(f"Every disposal_probability is 0, so {outcome}.")
+    for note in note_on_no_risk(pharmacy.instance, pharmacy.records(requests)):
+        warn(note)
 
 
 def warn_of_unknown_risk(pharmacy: Pharmacy, early: pd.DataFrame) -> None:
@@ -47,29 +44,35 @@ def warn_of_unknown_risk(pharmacy: Pharmacy, early: pd.DataFrame) -> None:
         )
 
 
-def unused_options(policies: Iterable[str | Policy]) -> list[str]:
-    """The options of USERS that reach none of these policies. One that is already made keeps its dear and cheap."""
-    policies = list(policies)
-    reached = {option for option, users in USERS.items() if any(each in users for each in policies)}
-    if any(policy_name(each) in WEIGHING_RISK for each in policies):
-        reached.add("same_day_cost")
-    return [option for option in USERS if option not in reached]
+def unused_options(policies: list[str | Policy]) -> list[str]:
+    """The options of USERS that reach none of these policies. Only a same_day_cost reaches one that is already made."""
+    weighing = [our_name(each) for each in policies if our_name(each) in WEIGHING_RISK]
+    return unreached_options([*policies, *weighing])
 
 
 def notes_on_options(books: Books, policies: list[str | Policy]) -> list[str]:
-    """On a setting that no policy uses, and on a watch list with nothing on it."""
-    notes = [
-        f"{option} has no effect here: it is for {listed(USERS[option])}."
-        for option in unused_options(policies)
-        if getattr(books.pharmacy.settings, option)
-    ]
-    if books.pharmacy.settings.disposal_probability and not books.instance.table["disposal_probability"].any():
-        notes.append("The setting disposal_probability fills only blanks, and the medications have a 0 instead.")
-    for given in (each for each in policies if policy_name(each) in USERS["dear"]):
-        policy = books.policy(given)
-        if isinstance(policy, OneDayPolicy) and not policy.rule.vials.any():
-            notes.append(
-                f"{policy.__name__} tops up nothing, as its watch list is empty: every medication has caps, or a vial "
-                "that costs less than dear. To watch cheaper vials, lower dear (--dear)."
-            )
+    """On a setting that has no effect, and on each watch list."""
+    settings = books.pharmacy.settings
+    notes = [no_effect(option) for option in unused_options(policies) if getattr(settings, option)]
+    in_table = books.instance.table["disposal_probability"]
+    lower = in_table.index[in_table < (settings.disposal_probability or 0)]
+    if len(lower):
+        notes.append(
+            "The setting disposal_probability fills only blanks, and the medications have a lower figure for "
+            f"{listed(lower)}. Raise it there, or empty that column."
+        )
+    for given in policies:
+        if our_name(given) in USERS["dear"]:
+            notes.append(_watch_list(cast(OneDayPolicy, books.policy(given)), in_table.index))
     return list(dict.fromkeys(notes))
+
+
+def _watch_list(policy: OneDayPolicy, medications: pd.Index) -> str:
+    if not policy.rule.vials.any():
+        return (
+            f"{policy.__name__} tops up nothing, as its watch list is empty: every medication has caps, or a vial "
+            "that costs less than dear. To watch cheaper vials, lower dear (--dear)."
+        )
+    if policy.rule.margin >= 1:
+        return f"{policy.__name__} tops up nothing, as its margin is 100% or more. Write 5% as 0.05."
+    return f"The watch list of {policy.__name__}: {', '.join(medications[policy.rule.vials > 0])}."

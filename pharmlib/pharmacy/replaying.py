@@ -25,6 +25,7 @@ from pharmlib.pharmacy.calendar import Pharmacy, days_of
 from pharmlib.pharmacy.estimation import estimate_before, in_time
 from pharmlib.pharmacy.export.orders import read_history
 from pharmlib.pharmacy.policy_checks import check_same_day_cost, notes_on_options, unused_options
+from pharmlib.pharmacy.risk import DayAheadRisk, cancelled_on_the_day
 from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
 from pharmlib.pharmacy.what_ifs import levers_of, on_clinic_days, savings_rows, with_savings
 from pharmlib.pharmacy.wording import (
@@ -37,7 +38,8 @@ from pharmlib.pharmacy.wording import (
     warning_lines,
     wrapped,
 )
-from pharmlib.policies.named import labelled, note_on_expensive
+from pharmlib.policies.named import RULES_OF_THUMB, USERS, labelled, note_on_expensive, our_name
+from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.value_function import Weights
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
@@ -66,6 +68,8 @@ class Replay:
     warnings, notes: doubts about the files, and lesser remarks.
     currency: the sign for money.
     levers: the what-ifs that were on, for every policy but not for the baseline. They add columns to the tables.
+    day_ahead_risk: of the orders that stood on the morning of the last open day before their appointment, the share
+        that was cancelled before it could be made on the day. None if there are no such orders.
     """
 
     first: pd.Timestamp
@@ -79,6 +83,7 @@ class Replay:
     baseline: str = field(default="zgt", repr=False)
     currency: str = field(default="€", repr=False)
     levers: list[str] = field(default_factory=list, repr=False)
+    day_ahead_risk: float | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of `pharmlib replay`."""
@@ -92,12 +97,17 @@ class Replay:
             "first": f"{self.first:%Y-%m-%d}",
             "last": f"{self.last:%Y-%m-%d}",
             "requests": self.requests,
+            "day_ahead_risk": self.day_ahead_risk,
             "notes": self.notes,
             **({"levers": self.levers} if self.levers else {}),
         }
 
     def __str__(self) -> str:
         totals = self.totals[[*_AMOUNTS, "saving", "same_day_doses"]]
+        if self.levers or self.baseline not in totals.index:
+            label = f"{self.baseline}, no lever" if self.levers else self.baseline
+            usual = pd.DataFrame([{**self.current_practice, "saving": 0}], pd.Index([label], name="policy"))
+            totals = pd.concat([usual[totals.columns], totals])
         period = f"{day_name(self.first)} to {day_name(self.last)}"
         currency = "euros" if self.currency == "€" else self.currency.strip()
         lines = [f"Replay of {count(self.requests, 'request')}, {period}, in {currency}", *warning_lines(self.warnings)]
@@ -109,16 +119,25 @@ class Replay:
             about = f"What if: {'; '.join(self.levers)}. Savings are on {self.baseline} with no lever."
             rows = [[printable(cell) for cell in row] for row in savings_rows(self.totals)]
             lines += ["", *wrapped(printable(about)), *aligned(rows, right=range(1, len(rows[0])))]
-        changed = [name for name in totals.index if name != self.baseline or self.levers]
+        changed = [name for name in self.totals.index if name != self.baseline or self.levers]
         savings = {name: self.by_medication.loc[name, "saving"] for name in changed}
         if savings:
             without = " (without overtime)" if totals["overtime"].any() else ""
             lines += ["", f"Saving against {self.baseline}, by medication{without}"]
             lines += _table_lines(pd.DataFrame(savings).sort_index())
         lines.append("")
-        for text in [self._verdict(), *self.notes]:
+        for text in [self._verdict(), *self._risk_in_words(), *self.notes]:
             lines += wrapped(printable(text))
         return "\n".join(lines)
+
+    def _risk_in_words(self) -> list[str]:
+        if self.day_ahead_risk is None:
+            return []
+        return [
+            f"Your day-ahead risk is {self.day_ahead_risk:.1%}. Of the orders that stood on the open day before their "
+            "appointment, that share was cancelled before it would have been made on the day itself. Made a day ahead, "
+            "those doses are thrown away."
+        ]
 
     def _verdict(self) -> str:
         lost = self.current_practice["lost"]
@@ -177,7 +196,8 @@ def replay(
         books = Books(pharmacy, chosen.vial_handling or 0.0)
         levers = levers_of(chosen, books.instance)
 
-    orders = in_time(given)
+    orders = in_time(given).assign(stopped=cancelled_on_the_day(given) & bool(chosen.go_ahead))
+    risk = DayAheadRisk.of(pharmacy, given)
     moved = on_clinic_days(orders, levers, pharmacy) if levers else orders
     first = days_of(orders["ordered"]).min()
     last = days_of(orders["appointment"]).max()
@@ -195,6 +215,7 @@ def replay(
         check_same_day_cost(pharmacy, scheduled, everyone)
         if orders["cancelled"].isna().all():
             warn(_NO_CANCELLATION)
+        _warn_of_risk(books, risk, everyone)
         notes = _notes(given, scheduled, "anticipatory" in everyone) + notes_on_options(books, everyone)
         usual, usual_parts = _outcome(books, orders, chosen.baseline, policy_name(chosen.baseline))
         for label, policy in compared.items():
@@ -217,7 +238,19 @@ def replay(
         baseline=policy_name(chosen.baseline),
         currency=pharmacy.currency,
         levers=levers.in_words(),
+        day_ahead_risk=risk.share,
     )
+
+
+def _warn_of_risk(books: Books, risk: DayAheadRisk, policies: list[str | Policy]) -> None:
+    risk.warn_of_go_ahead()
+    if any(our_name(each) not in RULES_OF_THUMB for each in policies):
+        in_table = risk.orders["medication"].map(books.instance.table["disposal_probability"])
+        told = risk.orders["disposal_probability"].fillna(in_table).to_numpy(float)
+        risk.warn_if_far_above("the policies' disposal_probability", told)
+    pocket_rules = [books.policy(each) for each in policies if our_name(each) in USERS["margin"]]
+    for margin in {each.rule.margin for each in pocket_rules if isinstance(each, OneDayPolicy)}:
+        risk.warn_if_far_above("the pocket rule's margin", margin)
 
 
 def _outcome(
@@ -228,10 +261,10 @@ def _outcome(
     ordered = days_of(orders["ordered"])
     first = ordered.min()
     days = (orders["appointment"].max() - orders["ordered"].min()).days + 1
-    # A cancellation is learned in the night after its date.
-    nights = ((orders["cancelled"] - orders["ordered"]).dt.days + 1).fillna(NEVER).to_numpy(int)
+    # A cancellation is learned in the night after its date. One at the go-ahead is known when that day's work starts.
+    nights = (orders["cancelled"] - orders["ordered"]).dt.days + np.where(orders["stopped"], 0, 1)
     scheduled = pharmacy.schedule(pharmacy.with_times(orders), ordered)
-    requests = pharmacy.records(scheduled, nights)
+    requests = pharmacy.records(scheduled, nights.fillna(NEVER).to_numpy(int))
     windows = pharmacy.windows(scheduled)
     patients = Patients.arriving(requests, (ordered - first).astype(int), days)
 

@@ -25,6 +25,7 @@ from pharmlib.loading.units import check_own_words
 from pharmlib.model.calendar import capacities
 from pharmlib.model.instance import Instance
 from pharmlib.pharmacy import vocabulary
+from pharmlib.policies.named import USERS
 from pharmlib.policies.value_function import Weights
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
@@ -42,6 +43,7 @@ LEVERS = ("round_within", "bands", "reassign_within", "clinic_days")
 _USED_BY = {
     **dict.fromkeys(["date", "open_vials", "just_counted", "history", "unlisted_is_made"], "plan"),
     **dict.fromkeys(LEVERS, "replay"),
+    "go_ahead": "replay and estimate_instance",
     **dict.fromkeys(["out", "open_vials_out"], "the command; in Python, call the plan's save()"),
     "save_instance": "the command; in Python, call estimate_instance(...).save()",
     "json": "the command; in Python, call the result's to_dict()",
@@ -65,6 +67,7 @@ class Settings:
         opening_time: the time from which a shelf life in hours runs.
         early_until: an appointment up to and including this time counts as early. By default, the opening time.
         disposal_probability: the chance of cancellation per night, for every dose that has none.
+        go_ahead: for a replay: whether a dose that is made on the day waits until the treatment is confirmed.
         time_zone: such as "Europe/Amsterdam".
     How it chooses
         policy: a name or a function. A replay takes several.
@@ -72,7 +75,7 @@ class Settings:
         weights: for `lookahead`.
         vial_handling: what one more vial is worth in work.
         same_day_cost: what it counts for each dose that is made on the day of its appointment. It is not booked.
-        dear, cheap: for `by-hand` and `day-ahead`, as in `make_policy`.
+        dear, cheap, margin: for `by-hand` and `day-ahead`, as in `make_policy`.
         min_saving: what an early dose must gain.
         horizon: how many days ahead a dose may be made by choice.
     What-ifs, for a replay only (docs/what-ifs.md)
@@ -115,6 +118,7 @@ class Settings:
     opening_time: datetime.time = datetime.time(8)
     early_until: datetime.time | None = field(default=None, kw_only=True)
     disposal_probability: float | None = field(default=None, kw_only=True)
+    go_ahead: bool | None = field(default=None, kw_only=True)
     time_zone: str | None = None
 
     policy: Any = None
@@ -124,6 +128,7 @@ class Settings:
     same_day_cost: float | None = field(default=None, kw_only=True)
     dear: float | None = field(default=None, kw_only=True)
     cheap: float | None = field(default=None, kw_only=True)
+    margin: float | None = field(default=None, kw_only=True)
     min_saving: float = 0.0
     horizon: int | None = None
 
@@ -222,7 +227,7 @@ SettingsSource: TypeAlias = str | Path | Mapping[str, Any] | Settings | None
 def warn_of_unused(function: str, given: Mapping[str, Any], others: Collection[str] = ()) -> None:
     """Say which of a function's arguments cannot affect it. `others` are such arguments that only the caller knows."""
     for name, value in given.items():
-        if value is not None and (name in others or _USED_BY.get(name, function) != function):
+        if value is not None and (name in others or function not in _USED_BY.get(name, function).split(" and ")):
             advice = f" It is for {_USED_BY[name]}." if name not in others else ""
             warnings.warn(f"{name} has no effect on this call of {function}.{advice}", stacklevel=3)
 
@@ -331,18 +336,22 @@ def _time(name: str, value: Any) -> datetime.time:
     return datetime.time(int(found[1]), int(found[2]))
 
 
-def _chance(name: str, value: Any) -> float:
-    """A number from 0 to 1, or text such as "0.01" or "1%"."""
-    chance = value
+def _share(value: Any) -> Any:
+    """Text such as "0.01" or "1%" as a number. Anything else stays as it is."""
     if isinstance(value, str):
         with suppress(ValueError):
-            chance = float(value.strip().removesuffix("%")) / (100 if "%" in value else 1)
+            return float(value.strip().removesuffix("%")) / (100 if "%" in value else 1)
+    return value
+
+
+def _chance(name: str, value: Any) -> float:
+    chance = _share(value)
     if not isinstance(chance, Real) or isinstance(chance, bool) or not 0 <= float(chance) < 1:
         raise InputError(f'{name} must be at least 0 and under 1, not {value!r}. Write 1% as 0.01, or as "1%".')
     return float(chance)
 
 
-def _euros(name: str, value: Any) -> float:
+def _amount(name: str, value: Any) -> float:
     check_number(name, value, 0, 10**9)
     return float(value)
 
@@ -366,7 +375,8 @@ _TIDIERS = {
     "spellings": _texts_by_name,
     "statuses": _statuses,
     "out": _paths,
-    **dict.fromkeys(["same_day_cost", "dear", "cheap"], _euros),
+    **dict.fromkeys(USERS, _amount),
+    "margin": lambda name, value: _amount(name, _share(value)),
     **dict.fromkeys(["leave_out", "ignore", "show"], _texts),
-    **dict.fromkeys(["just_counted", "unlisted_is_made", "json"], _flag),
+    **dict.fromkeys(["just_counted", "unlisted_is_made", "go_ahead", "json"], _flag),
 }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, TypeAlias
@@ -27,8 +27,10 @@ from pharmlib.solvers.problem import TIME_LIMIT
 SEVERAL_DAYS = ("rolling", "anticipatory")
 POLICIES = (*ONE_DAY_POLICIES, *SEVERAL_DAYS)
 WEIGHING_RISK = ("risk-aware", *SEVERAL_DAYS)
-# The options that a pharmacy can set too, and the policies that use each.
-USERS = {"same_day_cost": WEIGHING_RISK, "dear": tuple(DEAR), "cheap": ("day-ahead",)}
+# These decide without the chance of cancellation.
+RULES_OF_THUMB = tuple(name for name in ONE_DAY_POLICIES if name not in OPTIMISING)
+# The options that simulate, plan and replay hand on to make_policy, and the policies that use each.
+USERS = {"same_day_cost": WEIGHING_RISK, "dear": tuple(DEAR), "cheap": ("day-ahead",), "margin": tuple(DEAR)}
 _BARE_WEIGHTS = (
     f"These weights do not say how they were trained, so lookahead takes beta={DEFAULT_BETA} and the thesis's cost. "
     "Give beta, or Weights(values, training) with the training of the weights that they came from."
@@ -136,6 +138,27 @@ def _lookahead(instance: Instance, how: Solver, weights: WeightsSource, beta: fl
 as_policy.register(str, make_policy)
 
 
+def our_name(policy: object) -> str:
+    """The name among POLICIES, or "" for a function of the user's own, whatever that is called."""
+    if isinstance(policy, OneDayPolicy | Rolling):
+        return policy.__name__
+    return policy if isinstance(policy, str) else ""
+
+
+def options_for(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of USERS that are given, and that the policy of this name uses."""
+    return {option: given[option] for option in USERS if name in USERS[option] and given.get(option) is not None}
+
+
+def unreached_options(policies: Collection[str | Policy]) -> list[str]:
+    """The options of USERS that reach none of these policies. One that is already made keeps its own."""
+    return [option for option, users in USERS.items() if not any(each in users for each in policies)]
+
+
+def no_effect(option: str) -> str:
+    return f"{option} has no effect here: it is for {listed(USERS[option])}."
+
+
 def same_day_cost_of(policy: str | Policy) -> float:
     return policy.same_day_cost if isinstance(policy, OneDayPolicy | Rolling) else 0.0
 
@@ -154,13 +177,18 @@ def made_policies(
     beta: float | None = None,
     solver: str = "fast",
     time_limit: float = TIME_LIMIT,
+    **options: float | None,
 ) -> tuple[dict[str, Policy], list[str]]:
     """The policies with each name made into a callable, and notes on unused options and on policies that do not fit."""
     made = {}
     notes = [] if "lookahead" in policies.values() else _unused(weights, beta)
+    for option in unreached_options(policies.values()):
+        if options.get(option) is not None:
+            check_number(option, options[option])
+            notes.append(f"{no_effect(option)} It reaches only a policy that is given by its name.")
     for label, policy in policies.items():
         if not callable(policy):
-            own: dict[str, Any] = {"weights": weights, "beta": beta} if policy == "lookahead" else {}
+            own = {"weights": weights, "beta": beta} if policy == "lookahead" else options_for(policy, options)
             policy = make_policy(policy, instance, solver=solver, time_limit=time_limit, **own)
         made[label], differences = checked_once(policy, instance)
         notes += differences
@@ -176,8 +204,7 @@ def _unused(weights: WeightsSource, beta: float | None) -> list[str]:
 
 def note_on_expensive(instance: Instance, policies: Iterable[object]) -> list[str]:
     """ZGT's rules need a list of expensive medications. The guess from the price holds only for amounts in mg."""
-    names = [getattr(policy, "__name__", policy) for policy in policies]
-    if not any(name in POLICIES and str(name).startswith("zgt") for name in names):
+    if not any(our_name(policy).startswith("zgt") for policy in policies):
         return []
     stated = instance.medications.reindex(columns=["medication", "expensive", "unit"]).groupby("medication").first()
     guessed = instance.table["expensive"][stated["expensive"].isna() & (stated["unit"] != "mg")]

@@ -23,7 +23,7 @@ from pharmlib.solvers.problem import Problem, empty_problem
 
 
 class Kind(IntEnum):
-    """The policies, in the form by which a kernel knows them. Those that optimise come first."""
+    """The policies, in the form by which a kernel knows them."""
 
     MYOPIC = 0
     LOOKAHEAD = 1
@@ -39,7 +39,9 @@ class Kind(IntEnum):
 
 
 ONE_DAY_POLICIES = tuple(kind.name.lower().replace("_", "-") for kind in Kind)
-OPTIMISING = ONE_DAY_POLICIES[: Kind.ZGT]  # Only these weigh overtime against spillage.
+# Only these weigh overtime against spillage, so only their solver heeds the capacity.
+_OPTIMISING_KINDS = (Kind.MYOPIC.value, Kind.LOOKAHEAD.value, Kind.LEAST_SPILLAGE.value, Kind.RISK_AWARE.value)
+OPTIMISING = tuple(ONE_DAY_POLICIES[kind] for kind in _OPTIMISING_KINDS)
 # The path pharmlib.rules still offers these names.
 MYOPIC, LOOKAHEAD, LEAST_SPILLAGE, RISK_AWARE = range(Kind.ZGT)
 ZGT, ZGT_NEW_RULE, ZGT_NEW_RULE_FITS, ZGT_BEST_RULE = range(Kind.ZGT, Kind.ON_THE_DAY)
@@ -96,7 +98,7 @@ def pose(rule: Rule, catalogue: Catalogue, work: Workspace, day: np.void, proble
             problem.price[i] -= rule.same_day_cost
         else:
             problem.price[i] += rule.surcharge
-    return day["capacity"] if rule.kind <= Kind.RISK_AWARE else UNLIMITED
+    return day["capacity"] if rule.kind in _OPTIMISING_KINDS else UNLIMITED
 
 
 @dataclass(frozen=True, eq=False)

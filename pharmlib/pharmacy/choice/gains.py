@@ -15,9 +15,8 @@ from pharmlib.model.vials import draw_stock
 from pharmlib.pharmacy.batches import batch_groups, windows_on
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.choice.coming_days import followed
-from pharmlib.pharmacy.wording import policy_name
 from pharmlib.policies.anticipatory import Anticipatory
-from pharmlib.policies.named import same_day_cost_of
+from pharmlib.policies.named import our_name, same_day_cost_of
 
 CENT = 0.01
 
@@ -40,6 +39,7 @@ class Gains:
     def __init__(self, books: Books, state: State, windows: np.ndarray, policy: Policy) -> None:
         forecast = policy if isinstance(policy, Anticipatory) else None
         self.books = books
+        self.policy = policy
         self.state = state
         self.windows = windows[state.queue["id"]]
         self.crowding = forecast.pose(state).crowding if forecast else None
@@ -47,7 +47,7 @@ class Gains:
         self.due = state.queue["due"].astype(int)
         self.must = state.must
         self.same_day_cost = same_day_cost_of(policy)
-        works_ahead = self.same_day_cost > 0 or policy_name(policy) == "day-ahead"
+        works_ahead = self.same_day_cost > 0 or our_name(policy) == "day-ahead"
         self.routine = np.array([works_ahead and keeps_routine(each, state.day) for each in state.queue], bool)
         self.days = state.days(int(state.tau[followed(books.pharmacy, state)].max(initial=0)) + 1)
 

@@ -10,6 +10,8 @@ from pharmlib.basics.text import count, money
 from pharmlib.pharmacy.choice.coming_days import Course
 from pharmlib.pharmacy.choice.gains import CENT, Gain, Gains
 from pharmlib.pharmacy.wording import NOT_TODAY, day_name
+from pharmlib.policies.by_hand import DEAR
+from pharmlib.policies.one_day import OneDayPolicy
 
 EXPENSIVE_LEFTOVER = 50.0  # From this much spillage, the sheet says why it could not be avoided.
 
@@ -97,6 +99,8 @@ class Explainer:
         at = self.state.medication[i]
         made = self.schedule == 0
         is_full = made.sum() >= self.state.day["capacity"]
+        if by_the_rule := self._why_the_pocket_rule_waits(i):
+            return by_the_rule
         if is_full and self.gains.routine[i]:
             return "today's capacity is used up."
         if not made[self.state.medication == at].any() and not self.state.stock[at]["remaining"].any():
@@ -112,6 +116,22 @@ class Explainer:
         if is_full:
             return f"{would}, but today's capacity is used up."
         return f"{would} and risk {risk}; the policy leaves it for later."
+
+    def _why_the_pocket_rule_waits(self, i: int) -> str:
+        """For a medication that is not on the watch list, whose leftover the rule never looks at."""
+        policy = self.gains.policy
+        at = self.state.medication[i]
+        if not isinstance(policy, OneDayPolicy) or policy.__name__ not in DEAR or policy.rule.vials[at]:
+            return ""
+        if policy.__name__ == "by-hand":
+            return "it is not on the watch list."
+        if self.state.tau[i] > self.state.day["gap"]:
+            return "it is not on the watch list, and not for the next open day."
+        value = self.state.queue["dose"][i] * policy.rule.prices[at]
+        if value < policy.rule.cheap - CENT / 2:
+            return "today's capacity is used up."
+        cheap = self._money(policy.rule.cheap)
+        return f"it is worth {self._money(value)}, and only a dose under {cheap} is made ahead (see --cheap)."
 
     def _why_not_allowed(self, row: Any) -> str:
         if not self.state.day["open"]:

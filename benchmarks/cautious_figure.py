@@ -1,0 +1,69 @@
+"""Choose the cautious figure of docs/advice.md: the day-ahead risk to assume in a pharmacy that has not counted its own.
+
+Each candidate is told to both advised policies, in notebook 08's pharmacies and the toy, at five shares of orders that
+are stopped at the go-ahead. The figure with the best worst saving wins. It runs on seed 1, and the notebooks on 2022.
+It takes some minutes: python benchmarks/cautious_figure.py
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pharmlib import Decision, Instance, State, load_instance, sample_patients, simulate
+
+CANDIDATES = [0.01, 0.03, 0.05, 0.07, 0.1, 0.15]
+SHARES = [0, 0.05, 0.1, 0.15, 0.2]
+
+
+def pharmacies() -> dict[str, Instance]:
+    zgt = load_instance("zgt")
+    credible = zgt.medications[~zgt.medications["medication"].isin(["21", "29", "44", "58"])]
+    volume = zgt.arrival_rate * credible["arrival_fraction"].sum() / zgt.medications["arrival_fraction"].sum()
+    capped = zgt.with_medications(["54", "44", "58"], cap_days=7, cap_cost=10).with_smaller_vials(share=0.5, markup=0.1)
+    return {
+        "published": zgt,
+        "credible": zgt.replace(medications=credible, arrival_rate=volume),
+        "caps": capped,
+        "tight": zgt.replace(capacity=83),
+        "caps, tight": capped.replace(capacity=90),
+        "long notice": zgt.replace(lead_probabilities=[0] * 5 + [1] * 5),
+        "all caps": zgt.with_medications(cap_days=7, cap_cost=10),
+        "toy": load_instance("toy"),
+    }
+
+
+def with_stops(pharmacy: Instance, share: float, rng: np.random.Generator, days: int) -> pd.DataFrame:
+    table = sample_patients(pharmacy, days, rng).frame(pharmacy)
+    is_stopped = (rng.random(len(table)) < share) & (table["ordered"] < table["appointment"])
+    day_before = table["appointment"] - 1
+    table.loc[is_stopped, "cancelled"] = table["cancelled"].fillna(day_before).clip(upper=day_before)
+    return table
+
+
+def stopped_doses(share: float, state: State, decision: Decision) -> float:
+    return share * state.value[decision.make & (state.tau > 0)].sum()
+
+
+def savings(pharmacy: Instance, share: float) -> pd.DataFrame:
+    """The percent saved on zgt, with a row per advised policy and a column per candidate."""
+    patients = partial(with_stops, pharmacy, share)
+    costs = {"stopped": partial(stopped_doses, share)}
+    run = partial(simulate, pharmacy, days=182, replications=4, seed=1, patients=patients, costs=costs)
+    usual = run("zgt")
+    columns = {}
+    for figure in CANDIDATES:
+        advised = run("day-ahead,rolling", margin=figure, believed_probability=figure, same_day_cost=1000 * figure)
+        columns[figure] = advised.against(usual, measure="avoidable + stopped")["percent"]
+    return pd.DataFrame(columns)
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "The column cancelled of patients")  # stopped_doses books the extra ones.
+    cells = {(name, share): savings(each, share) for name, each in pharmacies().items() for share in SHARES}
+    table = pd.concat(cells, names=["pharmacy", "share"])
+    print(table.round().to_string(), end="\n\n")
+    given_up = table.rsub(table.max(axis=1), axis=0)
+    summary = {"worst saving": table.min(), "mean saving": table.mean(), "most points given up": given_up.max()}
+    print(pd.DataFrame(summary).T.round(1).to_string())
