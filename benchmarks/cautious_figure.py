@@ -1,8 +1,8 @@
-"""Choose the cautious figure of docs/advice.md: the day-ahead risk to assume in a pharmacy that has not counted its own.
+"""Choose the cautious figure of docs/advice.md: the day-ahead risk for a pharmacy that has not counted its own.
 
 Each candidate is told to both advised policies, in notebook 08's pharmacies and the toy, at five shares of orders that
-are stopped at the go-ahead. The figure with the best worst saving wins. It runs on seed 1, and the notebooks on 2022.
-It takes some minutes: python benchmarks/cautious_figure.py
+are stopped at the go-ahead. The lowest figure with the best worst saving wins. It runs on seed 1, and the notebooks
+on 2022. It takes a few minutes: python benchmarks/cautious_figure.py
 """
 
 import warnings

@@ -19,11 +19,14 @@ from pharmlib import (
     Simulator,
     State,
     best_decision,
+    fast_decide,
     load_instance,
     make_policy,
     replication_patients,
     simulate,
+    thesis,
     train,
+    training_patients,
 )
 from pharmlib.solvers.mip import build_model
 
@@ -121,6 +124,19 @@ def training(toy: Instance) -> None:
     print(f"  ten million: {timed(lambda: train(toy, 10_000_000, sample_every=100))[0]:.1f} s")
 
 
+def plain_training(toy: Instance) -> None:
+    """The two take turns, so that a slow moment of the machine falls on both."""
+    patients = training_patients(toy, PYOMO_ITERATIONS).frame(toy)
+    plain = partial(thesis.train, toy.medications, patients, PYOMO_ITERATIONS, toy.capacity)
+    ratios = []
+    for _ in range(3):
+        slow, by_highs = timed(plain)
+        fast, by_search = timed(partial(plain, decide=fast_decide(toy)), 5)
+        np.testing.assert_allclose(list(by_highs.values()), list(by_search.values()), rtol=1e-6)
+        ratios.append(slow / fast)
+    print(f"thesis.train: HiGHS {slow:.1f} s, fast_decide {fast:.2f} s, {np.median(ratios):.0f}x")
+
+
 def years(zgt: Instance) -> None:
     plain = simulated(zgt, "risk-aware")
     featured = simulated(with_all_features(zgt), "risk-aware")
@@ -145,6 +161,7 @@ def main(days: int = 365) -> None:
     decisions(zgt, days)
     two_weeks_through_pyomo(zgt)
     training(load_instance("toy"))
+    plain_training(load_instance("toy"))
     years(zgt)
     price_on_the_day(zgt)
 

@@ -30,6 +30,7 @@ from pharmlib.model.state import Decision, State
 from pharmlib.policies.named import POLICIES, make_policy
 from pharmlib.policies.value_function import Weights, feature_names, features, load_weights
 from pharmlib.solvers.decision import best_decision
+from pharmlib.solvers.for_thesis import fast_decide
 
 if TYPE_CHECKING:
     from pharmlib.commands.notebook_run import NotebookFailed
@@ -84,6 +85,7 @@ __all__ = [
     "clinic_day_plans",
     "demand_of",
     "estimate_instance",
+    "fast_decide",
     "feature_names",
     "features",
     "hindsight_bound",

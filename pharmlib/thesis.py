@@ -13,8 +13,9 @@ so a copy of it runs anywhere. The rest of pharmlib does the same much faster, a
 True
 """
 
+import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ import pyomo.environ as pyo
 T = 4  # the horizon: no dose is made more days ahead than this
 CLOSE_DEADLINE = 3  # ς: the last deadline that has a basis function
 EXPENSIVE = 3.0  # euros per unit. ZGT's list of expensive medication is not published, and this gives the toy's.
+Table: TypeAlias = pd.DataFrame
 
 
 # Chapter 4: the model
@@ -41,9 +43,7 @@ class Pharmacy(NamedTuple):
     calendar: str  # "workdays", or "literal" if appointments fall on weekends too
 
     @classmethod
-    def of(
-        cls, medications: pd.DataFrame, capacity: int | None, penalty: float = 1000, calendar: str = "workdays"
-    ) -> "Pharmacy":
+    def of(cls, medications: Table, capacity: int | None, penalty: float = 1000, calendar: str = "workdays") -> Self:
         """`capacity` holds from Monday to Friday, and None is no limit."""
         if medications["medication"].duplicated().any() or np.any(medications.get("cap_days", 0) > 0):
             raise ValueError("The thesis has one vial size per medication, and no caps. Use pharmlib.simulate.")
@@ -76,14 +76,8 @@ NOBODY = State(np.zeros(0, int), np.zeros(0), np.zeros(0, int), np.zeros(0), psi
 Policy = Callable[[State, Pharmacy], np.ndarray]
 
 
-def sample_patients(
-    medications: pd.DataFrame,
-    days: int,
-    arrival_rate: float,
-    seed: int,
-    risk_by_lead: tuple[float, ...] = (1,),
-    calendar: str = "workdays",
-) -> pd.DataFrame:
+def sample_patients(medications: Table, days: int, arrival_rate: float, seed: int,
+                    risk_by_lead: tuple[float, ...] = (1,), calendar: str = "workdays") -> Table:
     """A row per request. n arrive on a weekday with P(X = n) = e^-λ λ^n / n!, which is (1).
 
     Day 0 is a Monday. `cancelled` is the day after which a request is cancelled, if it is. All is drawn in advance, so
@@ -97,7 +91,9 @@ def sample_patients(
     for day in range(days):
         n = rng.poisson(arrival_rate) if day % 7 < 5 else 0  # (1)
         for j in rng.choice(len(types), size=n, p=p):
-            m = rng.integers(np.ceil(types[j]["min_dose"]), types[j]["max_dose"], endpoint=True)
+            limits = np.array([types[j]["min_dose"], types[j]["max_dose"]])  # A dose has as many decimals as these.
+            step = next((each for each in (1, 0.1, 0.01, 0.001) if not leftover(limits, each).any()), 0.0001)
+            m = round(step * rng.integers(round(limits[0] / step), round(limits[1] / step), endpoint=True), 4)
             lead = int(rng.integers(T))
             weekends = (day % 7 + lead) // 5 if calendar == "workdays" else 0
             appointment = day + lead + 2 * weekends
@@ -128,10 +124,8 @@ def costs(S: State, a: np.ndarray, pharmacy: Pharmacy) -> dict[str, float]:
 # Chapter 5: approximate dynamic programming
 
 
-def information(patients: pd.DataFrame, pharmacy: Pharmacy, days: int) -> Iterator[tuple[np.ndarray, State]]:
+def information(patients: Table, pharmacy: Pharmacy, days: int) -> Iterator[tuple[np.ndarray, State]]:
     """W, for each morning: the patients who cancelled last night, and the requests that arrive."""
-    if np.any(patients.get("early", False)):
-        raise ValueError("The thesis has no dose that is needed before the day of its appointment.")
     y = np.array([pharmacy.names.index(str(name)) for name in patients["medication"]], int)
     m = patients["dose"].to_numpy(float)
     ordered = patients["ordered"].to_numpy(int)
@@ -172,7 +166,7 @@ def post_decision(S: State, a: np.ndarray) -> State:
 def basis(Sa: State, pharmacy: Pharmacy) -> dict[str, Any]:
     """φ(S^a): the basis functions of Table 1, by name. A new one is one more line here.
 
-    Each is a number, or a vector with what each waiting request adds to it. So the MIP stays linear.
+    It must be a sum over the waiting requests, so that the MIP stays linear. Write the sum, or the vector of its terms.
     """
     phi: dict[str, Any] = {"constant": 1}
     phi |= {f"requests_{name}": Sa.y == j for j, name in enumerate(pharmacy.names)}
@@ -180,6 +174,21 @@ def basis(Sa: State, pharmacy: Pharmacy) -> dict[str, Any]:
     phi |= {f"deadline_{tau}": Sa.tau == tau for tau in range(CLOSE_DEADLINE + 1)}
     phi["weekday"] = Sa.psi
     return phi
+
+
+def value_of_waiting(S: State, pharmacy: Pharmacy, theta: dict[str, float], basis: Callable) -> np.ndarray:
+    """What each request adds to V(S^a) if it waits. To find what it adds to a number, we let it wait alone."""
+
+    def phi(waits: np.ndarray) -> dict[str, Any]:
+        return basis(post_decision(S, ~waits), pharmacy)
+
+    n = len(S.y)
+    if_all_wait, if_none_waits = phi(np.ones(n, bool)), phi(np.zeros(n, bool))
+    adds = {f: terms for f, terms in if_all_wait.items() if f not in ("constant", "weekday")}
+    for f in [f for f in adds if np.shape(adds[f]) != (n,)]:
+        adds[f] = np.array([np.sum(phi(alone)[f]) for alone in np.eye(n, dtype=bool)], float) - np.sum(if_none_waits[f])
+    _check_basis(theta, adds, if_none_waits, phi(S.tau > 0), S.tau > 0)
+    return sum((theta.get(f, 0) * terms for f, terms in adds.items()), start=np.zeros(n))
 
 
 def daily_mip(S: State, pharmacy: Pharmacy, future: np.ndarray) -> pyo.ConcreteModel:
@@ -225,47 +234,26 @@ def decide(S: State, pharmacy: Pharmacy, future: np.ndarray, mip: Callable = dai
     """The action that solves the MIP, by HiGHS."""
     model = mip(S, pharmacy, future)
     model.cost.expr += 1e-6 * sum(model.a.values())  # Among equal optima, make the fewest doses.
-    highs = pyo.SolverFactory("appsi_highs")
-    highs.options.update(mip_rel_gap=0, mip_abs_gap=0, mip_feasibility_tolerance=1e-8)  # Its defaults are not exact.
-    highs.options["mip_heuristic_run_feasibility_jump"] = False  # It takes longer than so small a MIP.
-    outcome = highs.solve(model, load_solutions=False)
-    if not pyo.check_optimal_termination(outcome):
-        raise ValueError(f"The MIP is {outcome.solver.termination_condition} in {S}")
-    highs.load_vars()
+    _solve(model)
     return np.array([model.a[i].value > 0.5 for i in model.I], bool)
 
 
-def lookahead(
-    S: State,
-    pharmacy: Pharmacy,
-    theta: dict[str, float],
-    beta: float = 0.95,
-    basis: Callable = basis,
-    decide: Callable = decide,
-) -> np.ndarray:
+def lookahead(S: State, pharmacy: Pharmacy, theta: dict[str, float], beta: float = 0.95,
+              basis: Callable = basis, decide: Callable = decide) -> np.ndarray:
     """argmin_a C(S, a) + β V(S^a), which is (4), with V = Σ_f θ_f φ_f. For `run`, give θ by functools.partial."""
-    if_all_wait = post_decision(S, np.zeros(len(S.y), bool))
-    value = sum(theta[f] * phi for f, phi in basis(if_all_wait, pharmacy).items() if np.ndim(phi))
-    return decide(S, pharmacy, beta * value * np.ones(len(S.y)))
+    return decide(S, pharmacy, beta * value_of_waiting(S, pharmacy, theta, basis))
 
 
-def train(
-    medications: pd.DataFrame,
-    patients: pd.DataFrame,
-    iterations: int,
-    capacity: int | None,
-    penalty: float = 1000,
-    beta: float = 0.95,
-    delta: float = 0.6,
-    update: str = "printed",
-    basis: Callable = basis,
-    decide: Callable = decide,
-) -> dict[str, float]:
+def train(medications: Table, patients: Table, iterations: int, capacity: int | None, penalty: float = 1000,
+          beta: float = 0.95, delta: float = 0.6, update: str = "printed",
+          basis: Callable = basis, decide: Callable = decide, history: list | None = None) -> dict[str, float]:
     """Algorithm 1: each iteration k is one day, and observes v = min_a C(S, a) + β V(S^a). Returns θ by name.
 
     As "printed", v is fitted to the state after today's decision. The usual method takes the "previous" day's.
+    If `history` is a list, it gets θ after each iteration. pd.DataFrame(history).plot() is then Figure 1.
     """
     _check_choice("update", update, "printed", "previous")
+    _check_patients(patients, iterations)
     pharmacy = Pharmacy.of(medications, capacity, penalty)
 
     def phi(Sa: State) -> np.ndarray:
@@ -278,17 +266,17 @@ def train(
     today = phi(Sa)
     for k, W in enumerate(information(patients, pharmacy, iterations), start=1):
         S = transition(Sa, W)
-        a = lookahead(S, pharmacy, dict(zip(names, theta, strict=True)), beta, basis, decide)
+        a = _checked(k - 1, lookahead, S, pharmacy, dict(zip(names, theta, strict=True)), beta, basis, decide)
         Sa = post_decision(S, a)
         yesterday, today = today, phi(Sa)
         v = sum(costs(S, a, pharmacy).values()) + beta * theta @ today
         theta, B = least_squares(theta, B, today if update == "printed" else yesterday, v, nu=1 - delta / k)
+        if history is not None:
+            history.append(dict(zip(names, theta.tolist(), strict=True)))
     return dict(zip(names, theta.tolist(), strict=True))
 
 
-def least_squares(
-    theta: np.ndarray, B: np.ndarray, phi: np.ndarray, v: float, nu: float
-) -> tuple[np.ndarray, np.ndarray]:
+def least_squares(theta: np.ndarray, B: np.ndarray, phi: np.ndarray, v: float, nu: float) -> tuple[np.ndarray, ...]:
     """Algorithm 2: θ - H φ ε and the next B, after observing the value v. Older observations fade by ν."""
     error = theta @ phi - v  # step 1
     gamma = nu + phi @ B @ phi  # step 2
@@ -331,40 +319,81 @@ def _may_choose(S: State, pharmacy: Pharmacy) -> np.ndarray:
     return has_appointments & (S.tau <= pharmacy.shelf_life[S.y])
 
 
-def run(
-    medications: pd.DataFrame,
-    patients: pd.DataFrame,
-    policy: Policy,
-    days: int,
-    capacity: int | None,
-    penalty: float = 1000,
-    calendar: str = "workdays",
-) -> pd.DataFrame:
+def run(medications: Table, patients: Table, policy: Policy, days: int, capacity: int | None,
+        penalty: float = 1000, calendar: str = "workdays") -> Table:
     """Each day's spillage, disposal and overtime in euros, from a Monday on which nobody is waiting."""
     pharmacy = Pharmacy.of(medications, capacity, penalty, calendar)
+    _check_patients(patients, days, calendar)
     Sa = NOBODY
     rows = []
     for day, W in enumerate(information(patients, pharmacy, days)):
         S = transition(Sa, W)
-        a = np.asarray(policy(S, pharmacy), bool)
-        if a[S.tau > pharmacy.shelf_life[S.y]].any() or not a[S.tau == 0].all():
-            raise ValueError(f"On day {day} the policy breaks (8) or (9): it makes a dose too early, or not in time.")
+        a = _checked(day, policy, S, pharmacy)
         rows.append(costs(S, a, pharmacy))
         Sa = post_decision(S, a)
     return pd.DataFrame(rows, dtype=float).rename_axis("day")
 
 
 def for_simulate(policy: Policy, instance: Any) -> Callable:
-    """A policy of this file as one for pharmlib.simulate on this instance, so that an edit here reaches its charts."""
+    """A policy of this file as one for pharmlib.simulate. An edited `transition` or `costs` does not count there."""
+    instance._check_is_plain(T)
     pharmacy = Pharmacy.of(instance.medications, instance.capacity, instance.penalty, instance.calendar)
 
     def thesis(state: Any) -> np.ndarray:
+        if (state.queue["due"] < state.tau).any():
+            raise ValueError("The thesis has no dose that is due before its day, as an early one or on a closed day.")
         S = State(state.medication, state.dose, state.tau, state.eta, int(state.day["weekday"]), state.queue["id"])
         return policy(S, pharmacy._replace(u=[int(state.day["capacity"])] * 7))
 
     return thesis
 
 
+# Checks. These are no part of the model: they catch the slips that would change a number in silence.
+
+
 def _check_choice(name: str, value: str, *choices: str) -> None:
     if value not in choices:
         raise ValueError(f"{name} must be {' or '.join(choices)}, not {value!r}.")
+
+
+def _check_patients(patients: Table, days: int, calendar: str | None = None) -> None:
+    if np.any(patients.get("early", False)):
+        raise ValueError("The thesis has no dose that is needed before the day of its appointment.")
+    if days > (last := patients["appointment"].max()) + 7:
+        warnings.warn(f"The patients end on day {last}, so the rest of the {days} days are empty.", stacklevel=3)
+    if calendar and (patients["appointment"] % 7 >= 5).any() != (calendar == "literal"):
+        warnings.warn(f"The patients seem to be of another calendar than {calendar!r}. Give run theirs.", stacklevel=3)
+
+
+def _check_basis(theta: dict, adds: dict, if_none_waits: dict, if_some_wait: dict, waits: np.ndarray) -> None:
+    for f, phi in if_some_wait.items():
+        from_terms = np.sum(if_none_waits[f]) + (adds[f][waits].sum() if f in adds else 0)
+        if not abs(np.sum(phi) - from_terms) <= 1e-6 * (1 + abs(from_terms)):
+            raise ValueError(f"Basis function {f!r} is no sum over the waiting requests, which the linear MIP needs.")
+    extra = [f for f, weight in theta.items() if weight and f not in if_some_wait]
+    if unmatched := extra + [f for f in adds if f not in theta and adds[f].any()]:
+        raise ValueError(f"θ and the basis differ in {', '.join(unmatched)}. Give lookahead the basis of the training.")
+
+
+def _checked(day: int, policy: Callable, S: State, pharmacy: Pharmacy, *more: Any) -> np.ndarray:
+    try:
+        a = np.asarray(policy(S, pharmacy, *more), bool)
+    except ValueError as error:
+        error.args = (f"On day {day}: {error}",)
+        raise
+    if a[S.tau > pharmacy.shelf_life[S.y]].any() or not a[S.tau == 0].all():
+        raise ValueError(f"On day {day} the policy breaks (8) or (9): it makes a dose too early, or not in time.")
+    return a
+
+
+def _solve(model: pyo.ConcreteModel) -> None:
+    for part in model.component_objects(active=True):
+        if part.ctype.__name__ in ("Disjunct", "Disjunction", "LogicalConstraint"):
+            raise ValueError(f"HiGHS ignores model.{part.name}, a {part.ctype.__name__}. Write linear constraints.")
+    highs = pyo.SolverFactory("appsi_highs")
+    highs.options.update(mip_rel_gap=0, mip_abs_gap=0, mip_feasibility_tolerance=1e-8)  # Its defaults are not exact.
+    highs.options["mip_heuristic_run_feasibility_jump"] = False  # It takes longer than so small a MIP.
+    status = highs.solve(model, load_solutions=False).solver.termination_condition
+    if status != "optimal":
+        raise ValueError(f"The MIP is {status}. Does a constraint of yours rule out a dose that is due today?")
+    highs.load_vars()

@@ -85,13 +85,17 @@ class Bag:
 
 @dataclass
 class Clinic:
-    """With `trouble`, orders change after they are made, and the staff slip. Without it, nothing goes wrong."""
+    """With `trouble`, orders change after they are made, and the staff slip. Without it, nothing goes wrong.
+
+    With `one_file` it follows the manual's routine. Without, it writes two vial files in turn, and mixes them up.
+    """
 
     seed: int
     policy: str
     folder: object
     trouble: bool
     settings: dict = field(default_factory=dict)
+    one_file: bool = False
     orders: list = field(default_factory=list)
     bags: list = field(default_factory=list)
     seen: Counter = field(default_factory=Counter)
@@ -110,6 +114,9 @@ class Clinic:
         self.listed = set()  # the ids that any sheet has listed to make
         self.unseen_draws = set()  # the medications that were drawn in a way that no file shows, until they are counted
         self.runs = self.makings = 0
+        if self.one_file:
+            self.vials = self.folder / "vials.csv"
+            self.vials.write_text("medication,remaining,expires\n")
         has_own_figure = "disposal_probability" in self.settings
         (self.folder / "medications.csv").write_text(
             MEDICATIONS.replace(",0.01,", ",,") if has_own_figure else MEDICATIONS
@@ -187,7 +194,8 @@ class Clinic:
         table = pd.read_csv(self.vials, dtype=str, encoding="utf-8-sig")
         table.loc[table["medication"].isin(names), ["remaining", "left_on"]] = ["0", None]
         found = [(name, str(left), str(expires)) for name in names for expires, left in self.usable(name)]
-        self.vials = self.folder / f"count{self.runs}.csv"
+        if not self.one_file:
+            self.vials = self.folder / f"count{self.runs}.csv"
         pd.concat([table, pd.DataFrame(found, columns=table.columns[:3])]).to_csv(self.vials, index=False)
         self.unseen_draws -= set(names)
         self.seen["count of one" if len(names) == 1 else "count"] += 1
@@ -199,7 +207,7 @@ class Clinic:
         return plan(requests, self.folder / "medications.csv", date=self.day, open_vials=self.vials, **options)
 
     def plan(self, check, just_counted=False, slip_into=None):
-        """Two vial files are written in turn, unless a slip overwrites the last one."""
+        """Without `one_file`, two vial files are written in turn, unless a slip overwrites the last one."""
         listed = self.export()
         for bag in self.bags:
             if not bag.known:
@@ -209,13 +217,26 @@ class Clinic:
                 if not bag.known:
                     self.unseen_draws.add(order.medication)
         result = self.planned(self.folder / "requests.csv", just_counted=just_counted)
+        if self.one_file and all(bag.booked for bag in self.bags) and self.slips.random() < 0.3:
+            result = self.with_all_booked(result, just_counted)
         out = slip_into or next(self.folder / name for name in IN_TURN if self.folder / name != self.last_command[1])
+        if self.one_file:
+            check(self, result, listed, just_counted)  # It may plan again, from the file as it is now.
+            out = self.vials
         result.save(open_vials=out)
         assert slip_into or not replaced_file_warning(result)
-        check(self, result, listed, just_counted)
+        if not self.one_file:
+            check(self, result, listed, just_counted)
         self.runs += 1
         self.last_command, self.vials = (self.vials, out), out
         self.listed |= set(result.to_dict()["make"])
+        return result
+
+    def with_all_booked(self, usual, just_counted):
+        result = self.planned(self.folder / "requests.csv", just_counted=just_counted, all_booked=True)
+        pd.testing.assert_frame_equal(result.vial_file, usual.vial_file)
+        assert result.warnings == usual.warnings and result.requests["action"].equals(usual.requests["action"])
+        self.seen["fewer boxes"] += not result.requests["caution"].equals(usual.requests["caution"])
         return result
 
     def plan_from_the_wrong_file(self, check, at_noon):
@@ -381,7 +402,7 @@ class Clinic:
             for bag in self.bags:
                 if not bag.booked and self.chance(0.4):
                     self.book(bag)
-            if self.trouble and self.runs and self.slips.random() < 0.3:
+            if self.trouble and not self.one_file and self.runs and self.slips.random() < 0.3:
                 result = self.plan_from_the_wrong_file(check, at_noon=self.runs > runs_before_today)
             else:
                 result = self.plan(check)

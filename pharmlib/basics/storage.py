@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import shutil
 import stat
 import uuid
+import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,6 +27,9 @@ THESIS_TABLES = {"toy": DATA / "table2_toy.csv", "zgt": DATA / "table4_zgt.csv"}
 FIGURES_VARIABLE = "PHARMLIB_FIGURES"
 FORMATS_VARIABLE = "PHARMLIB_FORMATS"  # of each figure beside PNG, with commas between
 QUIET_VARIABLE = "PHARMLIB_QUIET"  # If set, compiling goes unannounced, and so stays out of stored notebooks.
+# A vial file's header, or the record in its cells. In JSON and TOML, format_version is a key and no header.
+_RECORD = re.compile(rb'format_version(?!"?\s*[:=])|planned\W{1,6}: ?\[')
+_MOST_BYTES = 10**7  # that are searched for it, per file or part of a workbook
 
 
 def cache_folder() -> Path:
@@ -49,16 +54,35 @@ def check_writable(path: str | Path) -> None:
         raise InputError(f"{path}: the folder {path.parent} is read-only.")
 
 
+def is_same_file(one: str | Path, other: str | Path) -> bool:
+    one, other = Path(one).resolve(), Path(other).resolve()
+    return one == other or (one.exists() and other.exists() and one.samefile(other))
+
+
+def may_hold_a_record(path: str | Path) -> bool:
+    """Whether this may be a vial file of any version, however damaged. So may any file that we cannot look into."""
+    if not Path(path).is_file():
+        return False
+    try:
+        with open(path, "rb") as file:
+            content = file.read(_MOST_BYTES)
+        if content.startswith((b"PK\x03\x04", b"\xd0\xcf")):  # a workbook; the second is an old or encrypted one
+            with zipfile.ZipFile(path) as book:
+                return any(_RECORD.search(book.open(part).read(_MOST_BYTES)) for part in book.namelist())
+    except Exception:  # A damaged archive raises errors of many kinds.
+        return True
+    return bool(_RECORD.search(content.replace(b"\0", b"")))  # Without its zeros, UTF-16 reads as ASCII.
+
+
 def check_outputs(outputs: Iterable[str | Path], inputs: Iterable[Path]) -> None:
     """Refuse an output that cannot be written, or that is an input or another output."""
     taken = dict.fromkeys(inputs, "is an input, and pharmlib never overwrites one")
     for output in outputs:
         check_writable(output)
-        path = Path(output).resolve()
         for other, cause in taken.items():
-            if path == other or (path.exists() and other.exists() and path.samefile(other)):
+            if is_same_file(output, other):
                 raise InputError(f"{output}: {cause}. Choose another name.")
-        taken[path] = "is named for two outputs"
+        taken[Path(output)] = "is named for two outputs"
 
 
 @contextmanager
@@ -142,6 +166,8 @@ def check_version(path: str | Path, found: object, newest: int) -> None:
 
 
 def save_json(path: str | Path, kind: str, version: int, content: dict[str, Any]) -> None:
+    if may_hold_a_record(path):
+        raise InputError(f"{path}: may be a vial file, whose record of bags would be lost. Choose another name.")
     document = {"format": f"pharmlib-{kind}", "format_version": version, **content}
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")

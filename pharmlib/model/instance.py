@@ -252,6 +252,20 @@ class Instance:
                 f"not the {len(other.names)} of instance {other.name}. Call make_policy for this instance."
             )
 
+    def _check_is_plain(self, horizon: int) -> None:
+        """Refuse what thesis.py, whose T is this horizon, cannot state. That file imports nothing, so it asks here."""
+        self._follow_edits()
+        keeps = self.table["shelf_life_days"]
+        beyond = {
+            "several vial sizes": len(self.medications) > len(self.table),
+            "caps": self.table["cap_days"].any(),
+            "early requests (early_share)": self.early_share,
+            "open_days other than Monday to Friday": set(self.open_days) != set(range(5)),
+            f"a horizon other than T = {horizon}": (keeps.clip(upper=self.horizon) != keeps.clip(upper=horizon)).any(),
+        }
+        if found := [what for what, applies in beyond.items() if applies]:
+            raise InputError(f"Instance {self.name} has {', and '.join(found)}, which thesis.py cannot state.")
+
     def empty_stock(self) -> np.ndarray:
         return np.zeros((len(self.names), 1), OPEN_VIAL)
 

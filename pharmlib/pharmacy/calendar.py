@@ -40,6 +40,11 @@ def days_of(column: pd.Series) -> np.ndarray:
     return column.to_numpy().astype("datetime64[D]")
 
 
+def days_after(day: Any, days: Any) -> Any:
+    """`day + days`, with the unit that NumPy asks for."""
+    return day + np.asarray(days, int) * np.timedelta64(1, "D")
+
+
 def day_number(days: Any) -> Any:
     """Dates as the calendar's numbers, which count from a Monday."""
     return (np.asarray(days, "datetime64[D]") - _A_MONDAY).astype(int)
@@ -151,10 +156,10 @@ class Pharmacy:
         return self.calendar.works(day_number(days))
 
     def open_before(self, days: Any) -> Any:
-        return _A_MONDAY + self.calendar.working_day(day_number(days), -1)
+        return days_after(_A_MONDAY, self.calendar.working_day(day_number(days), -1))
 
     def open_after(self, days: Any) -> Any:
-        return _A_MONDAY + self.calendar.working_day(day_number(days), 1)
+        return days_after(_A_MONDAY, self.calendar.working_day(day_number(days), 1))
 
     def opening(self, day: datetime.date) -> datetime.datetime:
         return datetime.datetime.combine(day, self.settings.opening_time)
@@ -205,12 +210,7 @@ class Pharmacy:
     def schedule(self, requests: pd.DataFrame, known: Any) -> pd.DataFrame:
         """Requests from `with_times`, with `tau` and `due` in days from when they are `known`, and why `due` is so.
 
-        A dose's window of making runs from `made_from` to `needed`, and it is due on the window's last open day.
-
-        closed: its appointment is on a closed day, or `before_opening`.
-        is_early: it is wanted on the open day before, if it keeps that long.
-        keeps: how many days ahead it may be made by choice. It must then keep from opening time.
-        bridged: its window reaches back to the open day before its appointment.
+        `stock.doses.Row` explains each of these columns.
         """
         appointment = days_of(requests["appointment"])
         tau = (appointment - known).astype(int)
@@ -220,10 +220,12 @@ class Pharmacy:
         since_open = (appointment - self.open_before(appointment)).astype(int)
 
         made_from = requests["made_from"]
-        from_opening = days_of(made_from) + (made_from > self._opening_on(made_from)).to_numpy(int)
-        from_any_time = days_of(made_from + pd.Timedelta(minutes=1))  # A window that starts at 23:59 has no length.
+        from_opening = days_after(days_of(made_from), made_from > self._opening_on(made_from))
+        closing_time = self.settings.closing_time
+        by_closing = days_after(days_of(made_from), made_from >= _at(closing_time or END_OF_DAY, made_from))
         keeps = np.maximum(0, (appointment - from_opening).astype(int))
-        reach = np.where(closed, (appointment - from_any_time).astype(int), keeps)
+        # Without a closing time, nothing says that staff are there late. Only a dose with no other day counts on it.
+        reach = np.where(closed | (closing_time is not None), (appointment - by_closing).astype(int), keeps)
         is_early = self.is_early(requests).to_numpy()
         due = deadline(tau, since_open, closed | is_early, reach)
         reasons = {"closed": closed, "before_opening": before_opening, "bridged": since_open <= reach, "keeps": keeps}

@@ -12,7 +12,7 @@ from pharmlib.basics.errors import InputError
 from pharmlib.model.calendar import CLOSED
 from pharmlib.model.changes import take_as_given
 from pharmlib.model.instance import Instance
-from pharmlib.pharmacy.calendar import Pharmacy, days_of
+from pharmlib.pharmacy.calendar import Pharmacy, days_after, days_of
 from pharmlib.pharmacy.export.orders import read_history
 from pharmlib.pharmacy.risk import DayAheadRisk
 from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
@@ -53,7 +53,7 @@ def estimate_instance(
     last_heard = orders[["ordered", "cancelled"]].max().max()
     if len(set(pharmacy.calendar.week) - {CLOSED}) > 1:
         warn("An instance has one capacity, so this one has the week's highest. simulate takes all as day_capacity.")
-    instance = estimate_before(pharmacy, orders, np.datetime64(last_heard, "D") + 1)
+    instance = estimate_before(pharmacy, orders, days_after(np.datetime64(last_heard, "D"), 1))
     if chosen.disposal_probability is None and orders["cancelled"].isna().all():
         warn(f"With no cancellation to count, the instance has a disposal_probability of 0. {WHERE_RISK_IS_UNKNOWN}")
     risk = DayAheadRisk.of(pharmacy, orders)
@@ -70,10 +70,10 @@ def estimate_before(pharmacy: Pharmacy, orders: pd.DataFrame, today: np.datetime
         raise InputError(f"The history has no orders before {today} to forecast from.")
     ordered, appointment, cancelled = (days_of(orders[column]) for column in ("ordered", "appointment", "cancelled"))
     first = ordered.min()
-    open_days_so_far = pharmacy.is_open(np.arange(first, appointment.max() + 1)).cumsum()
+    open_days_so_far = pharmacy.is_open(days_after(first, range((appointment.max() - first).astype(int) + 1))).cumsum()
     by_order, by_appointment = (open_days_so_far[(days - first).astype(int)] for days in (ordered, appointment))
     leads = by_appointment - by_order
-    last_night = np.fmin(np.minimum(appointment, today - 1), cancelled)
+    last_night = np.fmin(np.minimum(appointment, days_after(today, -1)), cancelled)
     nights_at_risk = (last_night - ordered).astype(int) + 1
     grouped = orders.assign(nights=nights_at_risk, lost=cancelled < today).groupby("medication")
 

@@ -25,6 +25,7 @@ from pharmlib.pharmacy.choice.gains import Gains, justified
 from pharmlib.pharmacy.choice.products import warn_of_mixed_products
 from pharmlib.pharmacy.choice.reasons import Explainer
 from pharmlib.pharmacy.estimation import estimate_before
+from pharmlib.pharmacy.export.checks import question_days
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn_of_made_bags, warn_of_mixed_rows
 from pharmlib.pharmacy.export.orders import read_history, read_requests
 from pharmlib.pharmacy.policy_checks import check_same_day_cost, notes_on_options, unused_options, warn_of_unknown_risk
@@ -33,7 +34,7 @@ from pharmlib.pharmacy.sheet.plan import Comparison, Plan
 from pharmlib.pharmacy.stock.following import Stock, accounts_after, export_starts, stock_today
 from pharmlib.pharmacy.stock.replacing import Knowledge
 from pharmlib.pharmacy.stock.vial_file import vial_table
-from pharmlib.pharmacy.wording import day_name, policy_name, some
+from pharmlib.pharmacy.wording import Overtime, day_name, policy_name, some
 from pharmlib.policies.named import WEIGHING_RISK, note_on_expensive, our_name
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
@@ -145,6 +146,7 @@ def _read_morning(source: Source, settings: Settings) -> _Morning:
     given.attrs = {}
     _refuse_made_later(source, given, today)
     warn_of_made_bags(given, pharmacy.instance.names, today)
+    question_days(given, today)
 
     requests = pharmacy.with_times(given[given["status"] != LEFT_OUT].reset_index(drop=True))
     stock = stock_today(pharmacy, requests, today)
@@ -170,6 +172,10 @@ class _Outcome(NamedTuple):
     costs: dict[str, float]
     after: State
     course: coming_days.Course
+
+    @property
+    def overtime(self) -> float:
+        return self.costs["overtime"] + self.course.overtime
 
 
 def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, later: Policy) -> _Outcome:
@@ -262,6 +268,8 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         time_zone=settings.time_zone,
         made_earlier_today=int((morning.done["made_on"].notna()).sum()),
         _knowledge=Knowledge.of(pharmacy, morning.today, morning.stock, accounts),
+        _vials_read=next(iter(files_among(settings.open_vials)), None),
+        _overtime_saved=Overtime(usual.overtime - own.overtime, books.instance.penalty),
     )
 
 
@@ -321,6 +329,11 @@ def _notes(morning: _Morning, state: State, policies: list[str | Policy]) -> lis
     notes = morning.notes + note_on_expensive(morning.pharmacy.instance, policies)
     if levers := [name for name in LEVERS if getattr(morning.pharmacy.settings, name) is not None]:
         notes.append(f"A plan changes no dose or appointment, so it does not apply {listed(levers)}. A replay does.")
+    if morning.pharmacy.settings.all_booked:
+        notes.append(
+            "You said that every made dose is booked (--all-booked), so an open dose that is unchanged has no line "
+            "about an earlier sheet."
+        )
     done = morning.done
     if len(done) and state.instance.capacity is not None:
         undated = done["request"][done["made_on"].isna()]

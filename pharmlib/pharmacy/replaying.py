@@ -21,7 +21,7 @@ from pharmlib.model.patients import Patients
 from pharmlib.model.records import NEVER
 from pharmlib.model.state import Action, Policy, State
 from pharmlib.pharmacy.books import LOSSES, Books
-from pharmlib.pharmacy.calendar import Pharmacy, days_of
+from pharmlib.pharmacy.calendar import Pharmacy, days_after, days_of
 from pharmlib.pharmacy.estimation import estimate_before, in_time
 from pharmlib.pharmacy.export.orders import read_history
 from pharmlib.pharmacy.policy_checks import check_same_day_cost, notes_on_options, unused_options
@@ -29,6 +29,7 @@ from pharmlib.pharmacy.risk import DayAheadRisk, cancelled_on_the_day
 from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
 from pharmlib.pharmacy.what_ifs import levers_of, on_clinic_days, savings_rows, with_savings
 from pharmlib.pharmacy.wording import (
+    Overtime,
     aligned,
     baseline_name,
     day_name,
@@ -84,6 +85,7 @@ class Replay:
     currency: str = field(default="€", repr=False)
     levers: list[str] = field(default_factory=list, repr=False)
     day_ahead_risk: float | None = field(default=None, repr=False)
+    _penalty: float = field(default=0.0, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of `pharmlib replay`."""
@@ -140,19 +142,26 @@ class Replay:
         ]
 
     def _verdict(self) -> str:
-        lost = self.current_practice["lost"]
         best = self.totals["saving"].idxmax()
-        saved = self.totals["saving"][best]
-        verdict = (
-            f"The baseline, {baseline_name(self.baseline)}, loses {money(lost, self.currency)} "
-            "to spillage, discarded doses, caps and overtime."
-        )
+        usual = Overtime(self.current_practice["overtime"], self._penalty)
+        fewer = Overtime(usual.euros - self.totals["overtime"][best], self._penalty)
+        lost = self.current_practice["lost"] - usual.euros
+        saved = self.totals["saving"][best] - fewer.euros
+        verdict = f"The baseline, {baseline_name(self.baseline)}, loses {money(lost, self.currency)} to spillage, "
+        if usual.doses:
+            verdict += f"discarded doses and caps, and has {count(usual.doses, 'dose')} of overtime."
+        else:
+            verdict += "discarded doses, caps and overtime."
         if self.levers:
             verdict += (
                 " Judge the levers by the bill saved: a dose that is rounded up lowers the loss, but not the bill."
                 " They are clinical decisions, and the model knows only their cost."
             )
-        elif saved >= 0.005:
+        elif fewer.doses and self.totals["saving"][best] > 0:
+            euros = money(abs(saved), self.currency)
+            effect = f"saved {euros}" if saved >= 0 else f"lost {euros} more"
+            verdict += f" {best} would have {effect} in drugs and caps, with {fewer.saved_in_words()}."
+        elif self.totals["saving"][best] >= 0.005:
             verdict += f" {best} would have saved {money(saved, self.currency)} ({saved / lost:.0%})."
         return f"{verdict} Choose the baseline with --baseline."
 
@@ -239,6 +248,7 @@ def replay(
         currency=pharmacy.currency,
         levers=levers.in_words(),
         day_ahead_risk=risk.share,
+        _penalty=books.instance.penalty,
     )
 
 
@@ -274,7 +284,7 @@ def _outcome(
             totals, parts = books.run(decide, patients, first, windows, levers=levers, delay=orders.get("delay"))
     except SolverFailed as error:
         error.policy = label
-        error.day = f"{error.day} ({day_name(first + error.day)})"
+        error.day = f"{error.day} ({day_name(days_after(first, error.day))})"
         raise
     parts["lost"] = parts[LOSSES].sum(axis=1)
     columns = [*_AMOUNTS, *EFFECTS] if levers else _AMOUNTS
@@ -295,7 +305,7 @@ class _ForecastingAsItGoes:
 
     def __call__(self, state: State) -> Action:
         if self.day == self.next_estimate:
-            forecast = estimate_before(self.books.pharmacy, self.orders, self.first + self.day)
+            forecast = estimate_before(self.books.pharmacy, self.orders, days_after(self.first, self.day))
             self.policy = self.books.policy("anticipatory", forecast)
             self.next_estimate *= 2
         self.day += 1

@@ -41,7 +41,7 @@ _PATHS = ("medications", "history", "weights", "open_vials", "open_vials_out", "
 _TEXTS = (*_PATHS, "baseline", "decimal", "date_order", "encoding", "sheet", "time_zone")
 LEVERS = ("round_within", "bands", "reassign_within", "clinic_days")
 _USED_BY = {
-    **dict.fromkeys(["date", "open_vials", "just_counted", "history", "unlisted_is_made"], "plan"),
+    **dict.fromkeys(["date", "open_vials", "just_counted", "all_booked", "history", "unlisted_is_made"], "plan"),
     **dict.fromkeys(LEVERS, "replay"),
     "go_ahead": "replay and estimate_instance",
     **dict.fromkeys(["out", "open_vials_out"], "the command; in Python, call the plan's save()"),
@@ -59,12 +59,14 @@ class Settings:
         date: the day to plan.
         open_vials: this morning's count, or the file that the last plan wrote.
         just_counted: the vials that are written by hand were counted after every dose that is listed as made.
+        all_booked: every dose that has been made is booked in this export. A settings file may not hold it.
         history: past orders, from which `anticipatory` forecasts.
     The pharmacy
         capacity: doses per open day, or seven numbers from Monday, in which 0 closes a day.
         open_days: numbers from 0 for Monday, or text such as "mon-sat".
         holidays: the dates on which it is closed.
         opening_time: the time from which a shelf life in hours runs.
+        closing_time: with it, an early request is due on the open day before if it can be made there by this time.
         early_until: an appointment up to and including this time counts as early. By default, the opening time.
         disposal_probability: the chance of cancellation per night, for every dose that has none.
         go_ahead: for a replay: whether a dose that is made on the day waits until the treatment is confirmed.
@@ -99,7 +101,7 @@ class Settings:
     What the command shows and writes
         show: the export's headers to put on the sheet.
         out: the files to write the sheet to.
-        open_vials_out: the file for the next day's open vials.
+        open_vials_out: the vial file to write. It may be the same file as open_vials.
         save_instance: the file for the instance that a replay estimates.
         json: whether to print JSON.
 
@@ -110,12 +112,14 @@ class Settings:
     date: Day | None = None
     open_vials: Source | None = None
     just_counted: bool = False
+    all_booked: bool = field(default=False, kw_only=True)
     history: Source | None = None
 
     capacity: int | Sequence[int] | None = None
     open_days: Iterable[int] | None = None
     holidays: Iterable[Day] = ()
     opening_time: datetime.time = datetime.time(8)
+    closing_time: datetime.time | None = field(default=None, kw_only=True)
     early_until: datetime.time | None = field(default=None, kw_only=True)
     disposal_probability: float | None = field(default=None, kw_only=True)
     go_ahead: bool | None = field(default=None, kw_only=True)
@@ -167,6 +171,8 @@ class Settings:
             check_number("vial_handling", self.vial_handling, 0, 10**4)
         if self.horizon is not None:
             check_number("horizon", self.horizon, 0, 365, whole=True)
+        if self.closing_time is not None and self.closing_time <= self.opening_time:
+            raise InputError(f"closing_time must be after the opening_time, {self.opening_time:%H:%M}.")
         for column in self.columns:
             check_choice("column", column, _COLUMNS)
         if isinstance(self.capacity, list):
@@ -206,6 +212,8 @@ class Settings:
         check_version(path, content.pop("format_version", 1), SETTINGS_VERSION)
         folder = Path(path).parent
         try:
+            if "all_booked" in content:
+                raise InputError("all_booked is true of one run only. Give --all-booked with that run.")
             for name, value in content.items():
                 if name in _TEXTS and not isinstance(value, str):
                     raise InputError(f"{name} must be text in quotes, not {value!r}.")
@@ -366,8 +374,7 @@ _TIDIERS = {
     "capacity": _capacity,
     "open_days": weekday_numbers,
     "holidays": _split_at_commas,
-    "opening_time": _time,
-    "early_until": _time,
+    **dict.fromkeys(["opening_time", "closing_time", "early_until"], _time),
     "disposal_probability": _chance,
     "columns": _headers,
     "only": _values_by_name,
@@ -378,5 +385,5 @@ _TIDIERS = {
     **dict.fromkeys(USERS, _amount),
     "margin": lambda name, value: _amount(name, _share(value)),
     **dict.fromkeys(["leave_out", "ignore", "show"], _texts),
-    **dict.fromkeys(["just_counted", "unlisted_is_made", "go_ahead", "json"], _flag),
+    **dict.fromkeys(["just_counted", "all_booked", "unlisted_is_made", "go_ahead", "json"], _flag),
 }

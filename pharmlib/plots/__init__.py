@@ -9,7 +9,7 @@ from pharmlib.plots.charts import (
     spillage_boxes,
     stacked_parts,
 )
-from pharmlib.plots.output import say, say_table, show
+from pharmlib.plots.output import say, say_table, show, write_savings
 from pharmlib.plots.style import PART_COLOURS, POLICY_COLOURS, colour, euro_axis, use_style
 from pharmlib.plots.words import (
     MEASURE_NAMES,
@@ -46,4 +46,5 @@ __all__ = [
     "stacked_parts",
     "use_style",
     "with_interval",
+    "write_savings",
 ]

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, cast
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -160,17 +161,24 @@ def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Co
 
 
 def percent_lines(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Colours = None) -> Figure:
-    """A line per policy through several `Results.saving` tables, joined by `pd.concat` with a label for each."""
+    """On these `axes`, a line per policy through several `savings` on the `baseline`, in these `colours`.
+
+    Join the tables of `Results.saving` by `pd.concat`, with a label for each. Numbers go where they belong on the axis,
+    and other labels are evenly spaced.
+    """
     by_policy = savings.groupby("policy", sort=False)
     labels = savings.index.unique(0)
+    is_numeric = labels.dtype.kind in "iuf" and np.isfinite(labels).all()
+    places = pd.Series(labels if is_numeric else range(len(labels)), labels, float)
+    spacing = np.ptp(places) / (len(labels) - 1) if len(labels) > 1 else 1
     *by_line, baseline_colour = colours_in(axes, [*savings.index.unique("policy"), baseline], colours)
-    for number, (policy, line) in enumerate(by_policy):
-        shift = 0.07 * (number - (len(by_policy) - 1) / 2)  # Side by side, so that no interval hides another.
-        places = [at + shift for at in range(len(labels))]
+    for number, (policy, rows) in enumerate(by_policy):
+        line = rows.assign(place=rows.index.get_level_values(0).map(places)).sort_values("place")
+        shift = 0.03 * spacing * (number - (len(by_policy) - 1) / 2)  # Side by side, so that no interval hides another.
         margin = line["percent_high"] - line["percent"]
-        axes.errorbar(places, line["percent"], margin, fmt="o-", color=by_line[number], label=policy)
+        axes.errorbar(line["place"] + shift, line["percent"], margin, fmt="o-", color=by_line[number], label=policy)
     axes.axhline(0, color=baseline_colour, label=baseline)
-    axes.set_xticks(range(len(labels)), labels.astype(str))
+    axes.set_xticks(places, labels.astype(str))
     return _figure_of(axes)
 
 

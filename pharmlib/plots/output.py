@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from html import escape
 from pathlib import Path
@@ -17,6 +17,8 @@ from matplotlib.patches import Rectangle
 
 from pharmlib.basics.storage import FIGURES_VARIABLE, FORMATS_VARIABLE, replacing
 from pharmlib.basics.text import guard_formula
+from pharmlib.experiments.results import Results
+from pharmlib.plots.words import MEASURE_NAMES
 
 _DPI = 120
 _SHOWN_DPI = 100
@@ -55,21 +57,41 @@ def _markdown_row(cells: Iterable[object]) -> str:
 def show(figure: Figure, name: str, data: pd.DataFrame) -> None:
     """Display a figure. If PHARMLIB_FIGURES names a folder, also write name.png there, and its numbers as name.csv."""
     png = _drawn(figure, "png")  # Drawn here, since a notebook draws figures only with its own backend.
-    if folder := os.environ.get(FIGURES_VARIABLE):
-        only_row_numbers = data.index.names == [None] and data.index.dtype.kind == "i"
-        table = data.reset_index(drop=only_row_numbers)
-        table = table.map(guard_formula).rename(columns=guard_formula)
-        files = {"png": png, "csv": table.to_csv(index=False, float_format="%.7g", lineterminator="\n").encode()}
+    if os.environ.get(FIGURES_VARIABLE):
+        files = {"png": png, "csv": _as_csv(data)}
         files |= {kind: _drawn(figure, kind) for kind in os.environ.get(FORMATS_VARIABLE, "").split(",") if kind}
-        with suppress(OSError):  # `replacing` says what is wrong with a folder.
-            Path(folder).mkdir(parents=True, exist_ok=True)
         for kind, content in files.items():
-            with replacing(Path(folder, f"{name}.{kind}")) as scratch:
-                scratch.write_bytes(content)
+            _write(f"{name}.{kind}", content)
     picture = _Picture(png, width=round(_SHOWN_DPI * figure.get_figwidth()), alt=name)
     picture.summary = _summary(figure)
     display(picture)
     plt.close(figure)
+
+
+def write_savings(name: str, results: Results, baseline: str, measures: Collection[str] = MEASURE_NAMES) -> None:
+    """If PHARMLIB_FIGURES names a folder, write `name`.csv there, so that the runs of a sweep can be collected.
+
+    It has what each policy of these `results` saves on the `baseline`, in each of the `measures`. The columns are
+    policy, baseline and measure, and then those of `Results.saving`.
+    """
+    if os.environ.get(FIGURES_VARIABLE):
+        saved = {(baseline, measure): results.saving(baseline, measure) for measure in measures}
+        table = pd.concat(saved, names=["baseline", "measure"]).reorder_levels(["policy", "baseline", "measure"])
+        _write(f"{name}.csv", _as_csv(table))
+
+
+def _as_csv(data: pd.DataFrame) -> bytes:
+    only_row_numbers = data.index.names == [None] and data.index.dtype.kind == "i"
+    table = data.reset_index(drop=only_row_numbers).map(guard_formula).rename(columns=guard_formula)
+    return table.to_csv(index=False, float_format="%.7g", lineterminator="\n").encode()
+
+
+def _write(name: str, content: bytes) -> None:
+    folder = Path(os.environ[FIGURES_VARIABLE])
+    with suppress(OSError):  # `replacing` says what is wrong with a folder.
+        folder.mkdir(parents=True, exist_ok=True)
+    with replacing(folder / name) as scratch:
+        scratch.write_bytes(content)
 
 
 def _drawn(figure: Figure, kind: str) -> bytes:

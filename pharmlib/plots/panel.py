@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 import ipywidgets
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -17,8 +18,11 @@ from pharmlib.experiments.simulation import simulate
 from pharmlib.levers import WEEKDAYS
 from pharmlib.levers.measures import savings_in_words
 from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.state import Policy
 from pharmlib.plots.charts import interval_bars
 from pharmlib.plots.words import saving_sign, with_interval
+from pharmlib.policies.advice import CAUTIOUS_PRICE, CAUTIOUS_RISK
+from pharmlib.policies.named import Policies, make_policy
 
 PANEL_POLICIES = (
     "zgt",
@@ -38,6 +42,11 @@ _LOOK: dict[str, Any] = {"style": {"description_width": "14em"}, "layout": {"wid
 _OFF = "off"  # not None, which a dropdown takes for no choice, and shows as an empty box
 _COSTS = "What each policy costs: less is better"
 _SAVINGS = "What the levers and each policy save: more is better"
+_ABOUT = (
+    "zgt is current practice. We advise day-ahead without software, and rolling with it. Here they have the advised "
+    f"settings for an unknown risk: both are told {CAUTIOUS_RISK:.0%}, and rolling counts €{CAUTIOUS_PRICE} for a dose "
+    "that is made on the day. To choose several entries of a list, hold Ctrl, or ⌘ on a Mac, while you click."
+)
 _TOLERANCES = {"off": _OFF, "within 2%": 0.02, "within 5%": 0.05, "within 10%": 0.1}
 
 
@@ -66,7 +75,17 @@ def _changed(instance: Instance, volume: float, capacity: int | None, cancellati
     return instance.replace(medications=table, arrival_rate=volume, capacity=capacity)
 
 
-def _simulated(instance: Instance, policies: Sequence[str], most_years: int, **levers: Any) -> Results:
+def _as_advised(instance: Instance, names: Sequence[str]) -> dict[str, str | Policy]:
+    """These policies, of which the two that we advise get the settings for a pharmacy that does not know its risk."""
+    rolling = make_policy("rolling", instance, same_day_cost=CAUTIOUS_PRICE)
+    advised: dict[str, Policy] = {
+        "day-ahead": make_policy("day-ahead", instance, margin=CAUTIOUS_RISK),
+        "rolling": lambda state: rolling(state.with_eta(np.full(len(state.queue), CAUTIOUS_RISK))),
+    }
+    return {name: advised.get(name, name) for name in names}
+
+
+def _simulated(instance: Instance, policies: Policies, most_years: int, **levers: Any) -> Results:
     affordable = round(_REQUESTS_PER_DRAWING / (365 * max(1, instance.arrival_rate)))
     return simulate(instance, policies, replications=min(most_years, max(3, affordable)), workers=1, **levers)
 
@@ -98,9 +117,10 @@ class Panel(ipywidgets.VBox):
     """Controls above a chart that follows them.
 
     `costs` holds the numbers behind the chart: avoidable cost or, with a lever on, what is saved on the bill.
+    It opens on this `instance` and these `policies`.
     """
 
-    def __init__(self, instance: Instance | str, policies: Sequence[str] = ("zgt", "myopic", "risk-aware")) -> None:
+    def __init__(self, instance: Instance | str, policies: Sequence[str] = ("zgt", "day-ahead", "rolling")) -> None:
         self.instance = as_instance(instance)
         columns = [self._pharmacy_controls(policies), self._lever_controls()]
         # An Image, not an Output: capturing output can hang a run that has no browser.
@@ -171,17 +191,20 @@ class Panel(ipywidgets.VBox):
         self.picture.value = image.getvalue()
         self.picture.layout.display = None
         self.picture.layout.visibility = None
-        self.caption.value = f"At {count(volume, 'request')} a day, {caption}"
+        self.caption.value = f"At {count(volume, 'request')} a day, {caption}<br>{_ABOUT}"
 
     def _without_levers(self, instance: Instance) -> tuple[Figure, str]:
-        results = _simulated(instance, self.policies.value, _MOST_YEARS)
+        results = _simulated(instance, _as_advised(instance, self.policies.value), _MOST_YEARS)
         self.costs = results.summary("avoidable")
         return chart(self.costs), escape(_cheapest(results))
 
     def _with_levers(self, instance: Instance) -> tuple[Figure, str]:
-        results = _simulated(instance, self.policies.value, _MOST_YEARS_WITH_LEVERS, **self._levers())
+        policies = _as_advised(instance, self.policies.value)
+        results = _simulated(instance, policies, _MOST_YEARS_WITH_LEVERS, **self._levers())
         baseline = results.policies[0]
-        savings = results.against(_simulated(instance, [baseline], _MOST_YEARS_WITH_LEVERS), baseline)
+        savings = results.against(
+            _simulated(instance, {baseline: policies[baseline]}, _MOST_YEARS_WITH_LEVERS), baseline
+        )
         self.costs = savings["bill_saved"]
         words = f"with {'; '.join(results.levers)}. Euros a year, against {baseline} with no lever:"
         table = savings_in_words(savings).to_html(border=0, col_space="11em")
@@ -190,4 +213,4 @@ class Panel(ipywidgets.VBox):
         return chart(self.costs, f"Bill saved per year on {baseline} with no lever", _SAVINGS), caption
 
     def __repr__(self) -> str:
-        return "A what-if panel. Run this notebook in JupyterLab to use it."
+        return "A what-if panel. To use it, open this notebook in JupyterLab, and choose Run > Run All Cells."

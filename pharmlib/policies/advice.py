@@ -6,8 +6,8 @@ from pharmlib.basics.text import listed
 from pharmlib.model.instance import Instance
 from pharmlib.policies.by_hand import CHEAP
 
-CAUTIOUS_RISK = 0.05  # the day-ahead risk for a pharmacy that has not counted its own. Notebook 08 says why.
-CAUTIOUS_PRICE = CHEAP * CAUTIOUS_RISK  # At this same_day_cost, a dose worth under CHEAP is still made a day ahead.
+CAUTIOUS_RISK = 0.07  # the day-ahead risk for a pharmacy that has not counted its own. Notebook 08 says why.
+CAUTIOUS_PRICE = round(CHEAP * CAUTIOUS_RISK)  # At this same_day_cost, a dose under CHEAP is still made a day ahead.
 WHERE_RISK_IS_UNKNOWN = (
     "Count which share of the doses that could be made a day ahead is cancelled or changed by the go-ahead. "
     f"Until you know, take {CAUTIOUS_RISK:.0%}, and write in the settings: disposal_probability = {CAUTIOUS_RISK}"

@@ -80,7 +80,8 @@ def _check_assigned(starts: list[tuple[Any, float | None]]) -> None:
             variable.set_value(start)
         elif not variable.fixed:
             name = f"model.{variable.parent_component().name}[...]"
-            warnings.warn(f"{name} = 0 sets only a starting value. To hold it, write {name}.fix(0).", stacklevel=2)
+            advice = f"To hold it, write {name}.fix({variable.value:g})."
+            warnings.warn(f"{name} = {variable.value:g} sets only a starting value. {advice}", stacklevel=2)
 
 
 def _check_variables(model: pyo.ConcreteModel) -> None:

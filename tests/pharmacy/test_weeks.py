@@ -1,6 +1,7 @@
 """Random weeks through `plan`. PHARMLIB_WEEKS=100-129 plays other seeds, and every 20 hold each kind of export.
 
-A few of those, such as 14 and 47, meet a limit in the manual: two files of one day have no order.
+With two vial files in turn, a few of those, such as 14 and 47, meet a limit in the manual: two files of one day have no
+order. With one file they pass.
 """
 
 import os
@@ -12,11 +13,12 @@ import pytest
 from clinic import Clinic, at, exact, replaced_file_warning
 
 FIRST, LAST = map(int, os.environ.get("PHARMLIB_WEEKS", "0-7").split("-"))
+SEEDS = range(FIRST, LAST + 1)
 pytestmark = pytest.mark.slow
 POLICIES = [
     ("risk-aware", {}),
     ("rolling", {}),
-    ("rolling", {"same_day_cost": 10, "disposal_probability": 0.01}),  # the advice with software
+    ("rolling", {"same_day_cost": 10, "disposal_probability": 0.01}),  # the advice with software, at a risk of 1%
     ("day-ahead", {"disposal_probability": 0.01}),  # and without
 ]
 
@@ -32,7 +34,8 @@ def check_sheet(clinic, result, listed, just_counted):
         check_stock(clinic, result)
     if clinic.chance(0.1):
         shuffled = pd.read_csv(clinic.folder / "requests.csv", dtype=str).sample(frac=1, random_state=clinic.runs)
-        again = clinic.planned(shuffled, just_counted=just_counted)
+        all_booked = any("--all-booked" in note for note in result.notes)
+        again = clinic.planned(shuffled, just_counted=just_counted, all_booked=all_booked)
         pd.testing.assert_frame_equal(*(each.requests.set_index("request").sort_index() for each in (again, result)))
         clinic.seen["shuffle"] += 1
 
@@ -105,12 +108,12 @@ def check_no_alarm(clinic, result, listed, just_counted):
             assert (line.action, line.caution) == ("skip", "")
 
 
-def play(folder, trouble, check):
+def play(folder, trouble, check, one_file=True, seeds=SEEDS):
     seen = Counter()
-    for seed in range(FIRST, LAST + 1):
+    for seed in seeds:
         (folder / str(seed)).mkdir()
         policy, settings = POLICIES[seed // 2 % len(POLICIES)]
-        clinic = Clinic(seed, policy, folder / str(seed), trouble, settings)
+        clinic = Clinic(seed, policy, folder / str(seed), trouble, settings, one_file)
         try:
             clinic.run(12, check)
         except AssertionError as error:
@@ -120,11 +123,16 @@ def play(folder, trouble, check):
     return set(+seen)
 
 
-def test_every_wrong_bag_is_named_and_no_plan_uses_what_is_not_there(tmp_path):
+def test_with_one_file_every_wrong_bag_is_named_and_no_plan_uses_what_is_not_there(tmp_path):
     bags = {"wrong bag", "bag without a row", "bag of an open order", "booked late", "destroyed", "remake"}
     vials = {"open vial", "count", "count of one", "half a batch"}
+    seeds = sorted({*SEEDS[::2], 14, 47}) if "PHARMLIB_WEEKS" not in os.environ else SEEDS
+    assert play(tmp_path, True, check_bags_are_named, seeds=seeds) >= bags | vials | {"rerun", "fewer boxes"}
+
+
+def test_with_two_files_that_get_mixed_up_every_wrong_bag_is_still_named(tmp_path):
     slips = {"noon rerun, warned", "noon rerun, quiet", "fresh count, warned", "bag in a replaced file"}
-    assert play(tmp_path, True, check_bags_are_named) >= bags | vials | slips
+    assert play(tmp_path, True, check_bags_are_named, one_file=False, seeds=SEEDS[1::2]) >= slips
 
 
 def test_weeks_in_which_nothing_goes_wrong_have_no_warning(tmp_path):

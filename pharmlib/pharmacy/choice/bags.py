@@ -9,7 +9,7 @@ import pandas as pd
 from pharmlib.basics.text import listed
 from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.pharmacy.stock.doses import LISTED, MADE, Dose, Row, has_time, ordered_amount
-from pharmlib.pharmacy.stock.record import Record, last_day
+from pharmlib.pharmacy.stock.record import Record, may_exist
 from pharmlib.pharmacy.wording import amount, day_name, moment_name, some
 from pharmlib.tables.warnings import warn
 
@@ -54,9 +54,9 @@ def verdict_on_bag(pharmacy: Pharmacy, request: Row, today: datetime.date) -> Ve
         return Verdict("skip", "Cancelled, and its bag is destroyed.")
     use_by = _use_by(pharmacy, request)
     is_to_come = request.appointment >= pd.Timestamp(today)
-    may_keep = not request.bags or any(last_day(pharmacy, request.medication, bag) >= today for bag in request.bags)
     is_given = request.given and request.appointment <= pd.Timestamp(today)
-    may_be_released = (is_to_come or may_keep) and not is_given
+    existing = [bag for bag in request.bags if may_exist(pharmacy, request.medication, bag, request.needed, today)]
+    may_be_released = bool(existing or not request.bags) and not is_given
 
     if request.status in ("cancelled", "hold"):
         if not may_be_released:
@@ -71,7 +71,11 @@ def verdict_on_bag(pharmacy: Pharmacy, request: Row, today: datetime.date) -> Ve
         return Verdict("attention", " ".join([*(problem.text for problem in problems), release, _REMAKE]), use_by)
 
     was_listed = any(bag.day and bag.start for bag in request.bags)
-    unknown = ["amount"] * (isnan(request.made_dose) and not was_listed) + ["use-by"] * (use_by is None)
+    unknown = []
+    if isnan(request.made_dose) and not was_listed:
+        unknown.append("amount")
+    if use_by is None:
+        unknown.append("use-by")
     check = f"Check the {' and the '.join(unknown)} on its label." if unknown and is_to_come and not is_given else ""
     if request.appointment == pd.Timestamp(today):
         return Verdict("skip", "Already made.", use_by, caution=check)
@@ -80,8 +84,8 @@ def verdict_on_bag(pharmacy: Pharmacy, request: Row, today: datetime.date) -> Ve
 
 def _how_stopped(request: Row) -> str:
     if request.status == "cancelled":
-        return f"Cancelled after {'it was made' if request.made else 'a plan listed it, so it may be made'}"
-    return f"{'Already made' if request.made else 'A plan listed it, so it may be made'}, but on hold"
+        return "Cancelled after it was made" if request.made else "Cancelled after a plan listed it, so it may be made"
+    return "Already made, but on hold" if request.made else "A plan listed it, so it may be made, but on hold"
 
 
 def _problems(
@@ -146,14 +150,20 @@ def _expires_first(
 def earlier_bags(pharmacy: Pharmacy, request: Row, today: datetime.date) -> str:
     """The caution for a request that is still to be made, but has `bags` all the same."""
     fits = not _changed_dose(request) and (_use_by(pharmacy, request) or request.ends) >= request.ends
-    is_rerun = all(bag.state == LISTED and bag.day == today for bag in request.bags)
-    # Its vials were then drawn as the earlier sheet said, which no file can show.
-    if_made = f"book it{', count its open vials,' if pharmacy.cap_days[request.medication] else ''} and plan again."
-    is_just_in_time = not request.timed and request.appointment.date() == today
-    if is_rerun and not _changed_dose(request) and (fits or is_just_in_time):
+    is_just_in_time = not request.timed and request.appointment.date() == today and not _changed_dose(request)
+    is_only_listed = all(bag.state == LISTED for bag in request.bags)
+    is_rerun = is_only_listed and all(bag.day == today for bag in request.bags) and (fits or is_just_in_time)
+    is_unmoved = all(bag.needed == request.needed for bag in request.bags)
+    is_unchanged = request.status == "open" and is_only_listed and is_unmoved and (fits or is_rerun)
+    if is_unchanged and pharmacy.settings.all_booked:
+        return ""
+    if_made = "book it and plan again."
+    if pharmacy.cap_days[request.medication]:  # Its vials were drawn as the earlier sheet said, which no file can show.
+        if_made = "book it, count its open vials, and plan again."
+    if is_rerun:
         return f"An earlier sheet of today listed it too. If it is made already, {if_made}"
     history = " ".join(dict.fromkeys(_origin(bag, request.unit) for bag in request.bags))
-    if fits and all(bag.state == LISTED for bag in request.bags):
+    if fits and is_only_listed:
         return f"{history} Look for that bag first. If it is there, {if_made}"
     return f"{history} Look for that bag, and do not release it."
 
@@ -161,8 +171,10 @@ def earlier_bags(pharmacy: Pharmacy, request: Row, today: datetime.date) -> str:
 def _origin(bag: Dose, unit: str) -> str:
     what = amount(bag.amount, unit) if bag.amount else "it"
     if bag.state == MADE:
-        return f"It is open again, but {what} was made{f' on {day_name(bag.day)}' if bag.day else ''}."
-    return f"{f'The sheet of {day_name(bag.day)}' if bag.day else 'An earlier sheet'} listed {what}."
+        when = f" on {day_name(bag.day)}" if bag.day else ""
+        return f"It is open again, but {what} was made{when}."
+    sheet = f"The sheet of {day_name(bag.day)}" if bag.day else "An earlier sheet"
+    return f"{sheet} listed {what}."
 
 
 def _label(bag: Dose, unit: str) -> str:
@@ -176,7 +188,7 @@ def point_out_bags_without_a_row(records: dict[str, Record], export_starts: date
     for name, record in records.items():
         is_trusted = record.pharmacy.settings.unlisted_is_made
         missing = []
-        for bag in filter(record.may_keep, record.without_a_row()):
+        for bag in record.without_a_row():
             day = bag.needed.date()
             is_to_come = day >= record.today and day > (record.account.left_on or record.today)
             if is_to_come or (day >= export_starts and not is_trusted):

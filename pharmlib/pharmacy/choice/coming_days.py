@@ -10,7 +10,7 @@ import pandas as pd
 from pharmlib.model.patients import Patients
 from pharmlib.model.state import Decision, Policy, State
 from pharmlib.pharmacy.books import Books
-from pharmlib.pharmacy.calendar import Pharmacy, day_number
+from pharmlib.pharmacy.calendar import Pharmacy, day_number, days_after
 from pharmlib.pharmacy.wording import day_name
 from pharmlib.tables.warnings import warn
 
@@ -25,6 +25,7 @@ class Course(NamedTuple):
     lost: float  # after today, in spillage, caps and overtime
     risked: float  # after today: the expected loss from making early
     looks_ahead: bool  # whether the policy chose today with these days in mind
+    overtime: float = 0.0  # that part of `lost`
 
 
 def followed(pharmacy: Pharmacy, state: State) -> np.ndarray:
@@ -56,15 +57,15 @@ def follow(
     left = after.queue[waiting[position[after.queue["id"]]]]
     span = int(state.tau[waiting].max())
     patients = Patients.arriving(left, np.zeros(len(left), int), span)
-    costs, _ = books.run(each_day, patients, day + 1, windows, after.stock)
-    return Course(made_on, costs["lost"], costs["early_loss"], looks_ahead)
+    costs, _ = books.run(each_day, patients, days_after(day, 1), windows, after.stock)
+    return Course(made_on, costs["lost"], costs["early_loss"], looks_ahead, costs["overtime"])
 
 
 def load_by_day(pharmacy: Pharmacy, state: State, course: Course, today: datetime.date) -> pd.DataFrame:
     """For each open day that is followed, by days from today: the doses due and planned, and the room for them."""
     due = state.queue["due"][course.made_on != NOT_FOLLOWED]
     length = max(pharmacy.horizon, due.max(initial=0)) + 1
-    dates = np.datetime64(today) + np.arange(length)
+    dates = days_after(np.datetime64(today), range(length))
     days = pharmacy.calendar.days(day_number(today), length)
     days["capacity"][0] = state.day["capacity"]
     load = pd.DataFrame(

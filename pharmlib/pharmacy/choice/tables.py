@@ -12,7 +12,7 @@ from pharmlib.model.medications import GRID, MAX_DECIMALS
 from pharmlib.model.state import Decision, State
 from pharmlib.pharmacy.batches import Batch, batches_of, windows_on
 from pharmlib.pharmacy.books import Books
-from pharmlib.pharmacy.calendar import Pharmacy
+from pharmlib.pharmacy.calendar import Pharmacy, days_after
 from pharmlib.pharmacy.choice import bags, triage
 from pharmlib.pharmacy.choice.reasons import why_unused
 from pharmlib.pharmacy.export.orders import SHOWN
@@ -96,7 +96,7 @@ def batch_table(
         bill = books.bill(j, batch.vials)
         premium = max(0.0, round(bill - books.prices[j] * batch.opened, 8))
         spillage = books.prices[j] * (leftover - capped + expiring) + premium
-        capped_until = day + books.pharmacy.cap_days[name] if capped else pd.NaT
+        capped_until = days_after(day, books.pharmacy.cap_days[name]) if capped else pd.NaT
         mix = sorted(batch.vials.items(), reverse=True)
         vials = [(size / GRID, number, products[name, size]) for size, number in mix]
         unit = books.pharmacy.units.get(name) or max(queue["unit"].iloc[batch.doses], default="")

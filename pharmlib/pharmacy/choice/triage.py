@@ -21,11 +21,11 @@ def to_schedule(pharmacy: Pharmacy, requests: pd.DataFrame) -> pd.DataFrame:
 def triage(pharmacy: Pharmacy, requests: pd.DataFrame, scheduled: pd.DataFrame, today: datetime.date) -> pd.DataFrame:
     """A `Verdict` per request."""
     out_of_stock = pharmacy.medications.out_of_stock
-    verdicts = {row.Index: _unmade(pharmacy, row, out_of_stock) for row in scheduled.itertuples()}
-    for row in scheduled[scheduled["bags"].map(bool).astype(bool)].itertuples():
-        verdict = verdicts[row.Index]
-        caution = f"{verdict.caution} {earlier_bags(pharmacy, row, today)}".strip()
-        verdicts[row.Index] = verdict._replace(caution=caution)
+    verdicts = {}
+    for row in scheduled.itertuples():
+        verdict = _unmade(pharmacy, row, out_of_stock)
+        cautions = [row.implausible, verdict.caution, row.bags and earlier_bags(pharmacy, row, today)]
+        verdicts[row.Index] = verdict._replace(caution=" ".join(filter(None, cautions)))
     for row in requests.drop(index=scheduled.index).itertuples():
         if row.has_bag:
             verdict = verdict_on_bag(pharmacy, row, today)
@@ -90,17 +90,22 @@ def _deadline(pharmacy: Pharmacy, request: Any) -> Verdict:
         due = request.appointment - datetime.timedelta(request.tau - request.due)
         when = f"on {day_name(due)}" if request.due else "today"
         return Verdict("wait", f"{why}, so it is due {when}.", queued=True)
-    if request.bridged:
-        obstacle = "the open day before it has passed"
-    else:
-        day_before = pharmacy.open_before(request.appointment.date()).item()
-        made = datetime.datetime.combine(day_before, END_OF_DAY) if request.closed else pharmacy.opening(day_before)
-        obstacle = f"it would not keep from the open day before (its shelf life is {pharmacy.limit_of(request, made)})"
+    obstacle = "the open day before it has passed" if request.bridged else _why_not_the_day_before(pharmacy, request)
     if request.before_opening and request.tau:
         return Verdict("wait", "", caution=f"{why}, and {obstacle}: open earlier, or move it.")
     if request.closed:
         return Verdict("attention", f"{why}, and {obstacle}.")
     return Verdict("wait", f"{why}, but {obstacle}: it is made on the day.", queued=True)
+
+
+def _why_not_the_day_before(pharmacy: Pharmacy, request: Any) -> str:
+    day_before = pharmacy.open_before(request.appointment.date()).item()
+    evening = datetime.datetime.combine(day_before, END_OF_DAY)
+    if request.made_from >= evening:
+        return f"it would not keep from the open day before (its shelf life is {pharmacy.limit_of(request, evening)})"
+    closing_time = pharmacy.settings.closing_time
+    closing = f"closing_time is {closing_time:%H:%M}" if closing_time else "that needs a closing_time in the settings"
+    return f"on the open day before it could be made only from {request.made_from.ceil('min'):%H:%M}, and {closing}"
 
 
 def time_the_making(pharmacy: Pharmacy, making: pd.DataFrame, today: datetime.date) -> pd.DataFrame:

@@ -1,15 +1,19 @@
 """Checks on the amounts and dates of requests and open vials."""
 
+import datetime
 import re
 
 import numpy as np
 import pandas as pd
 
 from pharmlib.model.medications import GRID, MAX_AMOUNT, MAX_DECIMALS, off_grid
+from pharmlib.pharmacy.wording import day_name, some
 from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import name_rows, warn
 
 MAX_VIALS_PER_DOSE = 10_000
+_SOON = 14  # days either side of the plan, in which an export has most of its orders
+_TOO_FAR = 1000  # days. The longest courses are booked two years ahead.
 _SAYS_AM = re.compile(r"\d ?am\b", re.IGNORECASE)
 
 
@@ -53,3 +57,29 @@ def question_clock(table: Table, column: str) -> None:
             f"{table.name_cell(unsure[0], column)}, and no time is from 13:00 on. If the export has dropped AM and PM, "
             "export it with a 24-hour clock: a bag may expire before an afternoon's appointment."
         )
+
+
+def question_days(requests: pd.DataFrame, today: datetime.date) -> None:
+    """Warn of open requests that would wait in silence, because of a slip in their date."""
+    waiting = requests[requests["status"] == "open"].dropna(subset="appointment")
+    days = waiting["appointment"]
+    ahead = (days - pd.Timestamp(today)).dt.days
+    if (too_far := waiting["request"][ahead > _TOO_FAR]).size:
+        warn(f"Check the year of {some(too_far)}: the appointment is on {day_name(days[too_far.index[0]])}.")
+
+    # A spreadsheet that reads 04/03 month first turns one week into dates that are a month apart.
+    far = set(days[ahead.abs() > _SOON])
+    swapped = {day for day in far if day.day <= 12 and abs((_other_way(day) - today).days) <= _SOON}
+    near = set(days) - far
+    some_are_right = any(day.day <= 12 and day.day != day.month for day in near)
+    if 2 * len(swapped) > len(far) and (len(swapped) > 1 or not near) and not some_are_right:
+        first = min(swapped, key=_other_way)
+        warn(
+            f"Check the dates of {some(waiting['request'][days.isin(swapped)])}: day and month may be swapped. "
+            f"{day_name(first)} would then be {day_name(_other_way(first))}. If so, export the orders again, and do "
+            "not open the file in a spreadsheet first."
+        )
+
+
+def _other_way(day: pd.Timestamp) -> datetime.date:
+    return datetime.date(day.year, day.day, day.month)

@@ -61,7 +61,7 @@ def _not_compounded(table: Table, names: pd.Series, settings: Settings, among: p
 def warn_of_made_bags(requests: pd.DataFrame, medications: list[str], today: datetime.date) -> None:
     """[only] may leave out an order that was voided after it was made."""
     rows = requests[(requests["status"] == LEFT_OUT) & (requests["left_out"] != NOT_COMPOUNDED)]
-    is_made = rows["made_on"].notna() | rows["made_dose"].notna()
+    is_made = rows["made_on"].notna() | rows["made_dose"].notna() | (rows["made"] & ~rows["given"])
     bags = rows[is_made & rows["medication"].isin(medications) & (rows["appointment"] >= pd.Timestamp(today))]
     if len(bags):
         warn(

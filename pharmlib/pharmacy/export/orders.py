@@ -38,11 +38,7 @@ def read_requests(
 ) -> pd.DataFrame:
     """Read requests, with every optional column present and each medication and dose as in `medications`.
 
-    Added columns: `order` is the id as given, which `request` makes unique. `needed` is the appointment's time if it
-    is `timed`, and else the end of its day. `no_amount` marks a dose whose `unit` does not convert. `made` is
-    what the file says of that, whatever the status.
-    A `destroyed` request is cancelled too. `left_out` says why a row is.
-    `doubt` names the cells that cannot be read, in a row that costs only itself.
+    `stock.doses.Row` lists the columns.
     `attrs` holds the `time_zone` that the times are in, and `notes` on what is left out.
     """
     settings = Settings.of(settings, options)
@@ -246,10 +242,13 @@ def _read_doses(table: Table, medications: pd.DataFrame, settings: Settings, may
     bare = to_make & (given == "")
     if bare.any() and (given[to_make] != requests["unit"][to_make])[given != ""].any():
         warn(f"{table.source}, {name_rows(requests.index[bare])}: no unit is given, so the medication's own is used.")
-    _warn_of_implausible(table.source, requests[to_make], medications)
+    cautions = _warn_of_implausible(table.source, requests[to_make], medications)
+    requests["implausible"] = pd.Series(cautions, dtype=object).reindex(requests.index, fill_value="")
 
 
-def _warn_of_implausible(source: str, requests: pd.DataFrame, medications: pd.DataFrame) -> None:
+def _warn_of_implausible(source: str, requests: pd.DataFrame, medications: pd.DataFrame) -> dict[int, str]:
+    """Returns a caution for each such row."""
+    cautions: dict[int, str] = {}
     grouped = medications.groupby("medication")
     lowest = grouped["min_dose"].min().fillna(grouped["vial_size"].min() / _PLAUSIBLE)
     highest = grouped["max_dose"].max().fillna(grouped["vial_size"].max() * _PLAUSIBLE)
@@ -259,6 +258,8 @@ def _warn_of_implausible(source: str, requests: pd.DataFrame, medications: pd.Da
         doses = listed(f"{row.request} ({amount(row.dose, row.unit)})" for row in rows.itertuples())
         usual = f"{amount(lowest[name])} to {amount(highest[name])}"
         warn(f"{source}: check the dose and unit of {doses}: implausible for {name}, as it is outside {usual}.")
+        cautions |= dict.fromkeys(rows.index, f"Check the dose and unit first: it is outside {usual}.")
+    return cautions
 
 
 def _read_appointments(table: Table, may_be_empty: pd.Series) -> None:

@@ -236,11 +236,16 @@ def _saving(plan: Plan) -> str:
     if plan.comparison is None or not plan.comparison.requests:
         return baseline
     requests, last, saving, risk = plan.comparison
+    overtime = plan._overtime_saved
+    saving -= overtime.euros
+    what = "spillage, caps and overtime"
+    if overtime.doses:
+        what = f"spillage and caps, and has {overtime.saved_in_words()},"
     scope = f"Over the {count(requests, 'request')} to be made for {day_name(last)} or earlier"
     effect = (
         f"saves {money(saving, plan.currency)}" if saving > -0.005 else f"costs {money(-saving, plan.currency)} more"
     )
-    text = f"{baseline} {scope}, this policy {effect} in spillage, caps and overtime if no order changes."
+    text = f"{baseline} {scope}, this policy {effect} in {what} if no order changes."
     if abs(risk) >= 0.005:
         direction = "more" if risk > 0 else "less"
         text += f" Cancellations are expected to cost it {money(abs(risk), plan.currency)} {direction}."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import datetime
 import io
+import shutil
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -15,10 +16,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.storage import check_outputs, replacing_all
+from pharmlib.basics.storage import check_outputs, is_same_file, replacing_all
 from pharmlib.basics.text import guard_formula, looks_like_formula, money
 from pharmlib.pharmacy.sheet import content
-from pharmlib.pharmacy.stock.replacing import keep_beside
 from pharmlib.pharmacy.wording import amount, printable
 
 if TYPE_CHECKING:
@@ -39,23 +39,30 @@ _VIAL_WRITERS: dict[str, Writer] = {
 }
 
 
-def write_plan(plan: Plan, paths: Sequence[str | Path], open_vials: str | Path | None) -> str | None:
-    """Returns the warning that the sheets got if the replaced vial file knew of a bag that the plan does not."""
+def write_plan(plan: Plan, paths: Sequence[str | Path], open_vials: str | Path | None) -> list[str]:
+    """Returns the warnings that the sheets got about the records of bags that they replaced."""
     jobs = [(path, _writer(path, _SHEET_WRITERS)) for path in paths]
+    inputs = plan.inputs
     if open_vials is not None:  # first, so that not even SIGKILL leaves a sheet whose doses are in no record
         jobs.insert(0, (open_vials, _writer(open_vials, _VIAL_WRITERS)))
-    outputs = [path for path, _ in jobs]
-    check_outputs(outputs, plan.inputs)
-    knowledge, warning = plan._knowledge, None
+    if open_vials is not None and plan._vials_read and is_same_file(open_vials, plan._vials_read):
+        read = plan._vials_read
+        inputs = tuple(each for each in inputs if each != read)
+        previous = Path(open_vials).with_stem(f"{Path(open_vials).stem}.previous")
+        jobs.insert(0, (previous, lambda _, draft: shutil.copy(read, draft)))
+    outputs = [Path(path) for path, _ in jobs]
+    check_outputs(outputs, inputs)
+    knowledge = plan._knowledge
     with replacing_all(outputs) as drafts:
         _write_drafts(plan, jobs, drafts)
-        # As late as can be, since another plan may have written that file in the meantime.
-        if open_vials is not None and knowledge and (unknown := knowledge.unknown_bags(Path(open_vials))):
-            kept = keep_beside(Path(open_vials), map(Path, outputs))
-            warning = knowledge.warning(Path(open_vials), kept, unknown)
-            warned = replace(plan, warnings=[warning, *plan.warnings], vial_file=knowledge.vial_file_with(unknown))
+        if knowledge is None:
+            return []
+        # As late as can be, since another plan may have written one of these files in the meantime.
+        warnings, unknown = knowledge.keep_records(outputs)
+        if warnings:
+            warned = replace(plan, warnings=warnings + plan.warnings, vial_file=knowledge.vial_file_with(unknown))
             _write_drafts(warned, jobs, drafts)
-    return warning
+    return warnings
 
 
 def _write_drafts(plan: Plan, jobs: list[tuple[str | Path, Writer]], drafts: list[Path]) -> None:

@@ -13,6 +13,7 @@ from pharmlib.pharmacy.sheet.content import DISCLAIMER
 from pharmlib.pharmacy.sheet.files import write_plan
 from pharmlib.pharmacy.sheet.text import plan_text
 from pharmlib.pharmacy.stock.replacing import Knowledge
+from pharmlib.pharmacy.wording import Overtime
 from pharmlib.tables.warnings import warn
 
 
@@ -47,7 +48,7 @@ class Plan:
     currency, units: the sign for money, and each medication's unit.
     made_earlier_today: how many doses the requests list as made on this date, before this plan.
     time_zone: of all its times; None for the computer's.
-    inputs: the files that were read, which `save` never overwrites.
+    inputs: the files that were read, which `save` never overwrites, other than the vial file.
     """
 
     date: datetime.date
@@ -71,7 +72,9 @@ class Plan:
     units: dict[str, str] = field(default_factory=dict, repr=False)
     made_earlier_today: int = field(default=0, repr=False)
     time_zone: str | None = field(default=None, repr=False)
-    _knowledge: Knowledge | None = field(default=None, repr=False)  # for `save`
+    _knowledge: Knowledge | None = field(default=None, repr=False)  # This and the next are for `save`.
+    _vials_read: Path | None = field(default=None, repr=False)
+    _overtime_saved: Overtime = field(default=Overtime(), repr=False)  # the part of the comparison's saving
 
     @property
     def saving_today(self) -> float:
@@ -116,14 +119,16 @@ class Plan:
         }
 
     def save(self, *paths: str | Path, open_vials: str | Path | None = None) -> None:
-        """Write the sheet to each .csv, .xlsx or .html path, and the next day's open vials: all of them or none.
+        """Write the sheet to all `paths` (.csv, .xlsx or .html), and the vial file: all of them or none.
 
-        If that replaces a vial file which knows of a bag that this plan does not, the file is kept beside the new one.
+        `open_vials` may be the file that the plan read. What vials.csv held is then kept as vials.previous.csv.
+        If an output replaces a record with a bag that this plan does not know of, that file is kept beside it too.
         The sheets then get a warning, which is also logged and put first in `warnings` and `notes`.
         """
-        if warning := write_plan(self, paths, open_vials):
-            self.warnings.insert(0, warning)
-            self.notes.insert(0, warning)
+        warnings = write_plan(self, paths, open_vials)
+        self.warnings[:0] = warnings
+        self.notes[:0] = warnings
+        for warning in warnings:
             warn(warning)
 
     def __str__(self) -> str:

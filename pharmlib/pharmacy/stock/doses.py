@@ -45,31 +45,67 @@ class Dose(NamedTuple):
 
 
 class Row(Protocol):
-    """A request as `itertuples` gives it, after `Pharmacy.with_times`. What is not known is NaN or NaT."""
+    """Every column of an order, under the stage that adds it, as `itertuples` gives it. Unknown is NaN or NaT.
 
-    Index: int
+    An export may also bring `hold`, `cancelled` and `dose_unit`, which are used up in reading, and columns to show.
+    """
+
+    # export.orders.read_requests
+    Index: int  # the row's label
     order: str  # the export's id, which may cover several rows
     request: str  # the id that is unique
     medication: str
     dose: float
     unit: str
+    given_unit: str  # as the export has it
     no_amount: bool  # whether `dose` is no amount of the drug, such as one per m²
-
+    implausible: str  # a caution if the dose is outside its medication's limits
     appointment: pd.Timestamp  # its day
     timed: bool
     needed: pd.Timestamp  # its time, or else the end of that day
+    unreadable_day: bool
+    early: bool
     duration_hours: float
-    ends: pd.Timestamp
-    made_from: pd.Timestamp  # A dose that is made earlier does not keep until it ends.
-
-    status: str  # open, hold, made or cancelled
+    disposal_probability: float
+    status: str  # open, hold, made, cancelled or left out
     made: bool  # whatever the status
     made_on: pd.Timestamp  # midnight if it has no time
     made_dose: float
     reopened: bool  # open by its status, but made by `made_on` or `made_dose`
     given: bool
-    destroyed: bool
-    bags: list[Dose]  # only after `choice.bags.with_bags`
+    destroyed: bool  # It is cancelled too, and so is a `no_show`.
+    no_show: bool
+    left_out: str  # why it is
+    kept_as: str  # its values under [only]
+    doubt: str  # the cells that cannot be read, in a row that costs only itself
+
+    # Pharmacy.with_times
+    ends: pd.Timestamp
+    made_from: pd.Timestamp  # A dose that is made earlier does not keep until it ends.
+
+    # choice.bags.with_bags
+    bags: list[Dose]
+    has_bag: bool  # in place of a dose to make
+
+    # Pharmacy.schedule, for an order that is still to be made. Its window of making runs from `made_from` to `needed`.
+    tau: int  # days to its appointment
+    due: int  # days to the last open day of its window
+    keeps: int  # how many days ahead it may be made by choice. It must then keep from opening time.
+    is_early: bool  # whether it is wanted on the open day before
+    before_opening: bool
+    closed: bool  # whether its appointment is on a closed day, or `before_opening`
+    bridged: bool  # whether its window reaches back to the open day before its appointment
+
+    # Pharmacy.windows, for an order that the policy decides on: in minutes after opening time
+    start: float
+    end: float
+
+    # choice.triage.triage, as in its Verdict
+    action: str
+    reason: str
+    caution: str
+    use_by: pd.Timestamp
+    queued: bool
 
 
 def rows_by_medication(requests: pd.DataFrame) -> defaultdict[str, list[Row]]:

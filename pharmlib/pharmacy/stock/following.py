@@ -13,9 +13,11 @@ Where the shelf may hold more than this rule gives, every sheet asks for a count
 """
 
 import datetime
+import os
 from collections import Counter
 from dataclasses import dataclass, field
 from math import inf
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +72,9 @@ def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date
     """The open vials that today's plan may use. One warning asks for all the counts that are needed."""
     settings = pharmacy.settings
     accounts = {}
+    if isinstance(settings.open_vials, str | Path) and not os.path.exists(settings.open_vials):
+        first_day = "On the first day, write it: the line medication,remaining,expires, and a row for each open vial."
+        raise InputError(f"{settings.open_vials}: cannot be read (No such file or directory). {first_day}")
     if settings.open_vials is not None:
         accounts = read_accounts(settings.open_vials, pharmacy.medications.sizes, settings)
     missed_day = _missed_day(pharmacy, accounts, today)
@@ -115,7 +120,8 @@ def _missed_day(pharmacy: Pharmacy, accounts: dict[str, Account], today: datetim
     label = "open vials" if isinstance(source, pd.DataFrame) else source
     days = [account.left_on for account in accounts.values() if account.left_on]
     if days and max(days) > today:
-        raise InputError(f"{label}: was written by the plan of a later day, {day_name(max(days))}.")
+        undo = "To undo that run, put the file that it started from in its place, such as vials.previous.csv."
+        raise InputError(f"{label}: was written by the plan of a later day, {day_name(max(days))}. {undo}")
     next_day = pharmacy.open_after(min(days)).item() if days else today
     return next_day if next_day < today else None
 

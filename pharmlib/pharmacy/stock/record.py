@@ -32,6 +32,15 @@ def last_day(pharmacy: Pharmacy, name: str, dose: Dose) -> datetime.date:
     return pharmacy.use_by(name, pd.Timestamp(latest).to_pydatetime()).date()
 
 
+def may_exist(pharmacy: Pharmacy, name: str, dose: Dose, appointment: datetime.datetime, today: datetime.date) -> bool:
+    """A bag may exist until it is given or destroyed, or until its appointment and its use-by have both passed."""
+    if dose.state == GONE:
+        return False
+    if pd.notna(appointment) and appointment.date() >= today:
+        return True
+    return name in pharmacy.instance.names and last_day(pharmacy, name, dose) >= today
+
+
 def with_doses(account: Account, rows: list[Row]) -> Account:
     """Complete an account from a file of version 1, which has only ids, with what today's requests say of each."""
     if account.counted is None or account.left_on is None:
@@ -130,7 +139,9 @@ class Record:
         return row.needed if pd.notna(row.needed) else datetime.datetime.combine(self.today, END_OF_DAY)
 
     def without_a_row(self) -> list[Dose]:
-        return [dose for dose in self.doses if dose not in self.row_of and dose.state != GONE]
+        """The bags that may exist, and whose request has left the export."""
+        doses = [dose for dose in self.doses if dose not in self.row_of]
+        return [dose for dose in doses if may_exist(self.pharmacy, self.name, dose, dose.needed, self.today)]
 
     def to_remember(self, listed: set[int], in_doubt: bool) -> list[Dose]:
         """The doses for the next file, other than those of today's sheet. That lists the rows `listed`.

@@ -1,25 +1,34 @@
-"""One rule for replacing a vial file: if it knows of a bag that may still exist, and this run does not, say so.
+"""One rule for every output: it replaces a record of bags only if this run knows those bags, or a copy is kept.
 
-The file is then kept beside the new one. The new one takes over those bags, so that they are followed whichever file
-the next run starts from, and so that the same slip gets the same warning again.
+The sheet then says so. The new vial file takes over those bags, so that they are followed whichever file the next run
+starts from, and so that the same slip gets the same warning again.
+
+When does a run know a bag? Say that the file to be replaced has request 7, listed on Tuesday as 400 mg. It is known if:
+
+- the file that the run read has the same bag (`_is_among`);
+- today's sheet lists 7 as 400 mg again, or the export shows it as made so (`_passes_for`), or as given or destroyed;
+- the file that the run read is the later of the two, and has *news* of 7, such as that it was made as 350 mg
+  (`_is_news`). A run in between has then seen what became of the listing, and that *settles* it (`_is_settled`).
+
+If that news is only another listing, as 350 mg, nothing is settled: either bag may have been made.
 """
 
 import datetime
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
 import pandas as pd
 
-from pharmlib.basics.storage import replacing
+from pharmlib.basics.storage import may_hold_a_record, replacing
 from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.pharmacy.stock.doses import GONE, LISTED, MADE, STATES, Dose, rows_by_medication
 from pharmlib.pharmacy.stock.following import Stock
-from pharmlib.pharmacy.stock.record import Record, with_doses
-from pharmlib.pharmacy.stock.vial_file import Account, read_records, vial_table
+from pharmlib.pharmacy.stock.record import Record, may_exist, with_doses
+from pharmlib.pharmacy.stock.vial_file import Account, content_of, read_records, vial_table
 from pharmlib.pharmacy.wording import amount, moment_name
 
 Bags = dict[str, list[Dose]]  # by medication
@@ -42,13 +51,24 @@ class Knowledge:
         read = {name: record.account for name, record in stock.records.items()}
         return cls(replace(pharmacy, settings=settings), today, stock.requests, read, written)
 
-    def unknown_bags(self, path: Path) -> Bags:
-        """The bags in this file that may still exist, and that the run does not know of."""
-        accounts = read_records(path, self.pharmacy.medications.sizes, self.pharmacy.settings)
-        if not accounts:
-            return {}
+    def keep_records(self, outputs: list[Path]) -> tuple[list[str], Bags]:
+        """Copy each of these files that must not be lost. Returns a warning for each, and the bags to take over."""
+        warnings = []
+        all_unknown: Bags = defaultdict(list)
+        for path in filter(may_hold_a_record, outputs):
+            accounts, is_whole = read_records(path, self.pharmacy.medications.sizes, self.pharmacy.settings)
+            unknown = self._unknown_bags(accounts)
+            if unknown or not is_whole:
+                warnings.append(self._warning(path, self._keep_beside(path, outputs), unknown))
+            for name, bags in unknown.items():
+                all_unknown[name] += bags
+        return warnings, all_unknown
+
+    def _unknown_bags(self, accounts: dict[str, Account]) -> Bags:
+        """The bags in a file's accounts that may still exist, and that the run does not know of."""
         read_on, replaced_on = _written_on(self.read), _written_on(accounts)
         read_is_older = bool(read_on and replaced_on and read_on < replaced_on)
+        # A medication that has left the table has no shelf life, which matching a bag to a row needs.
         rows = rows_by_medication(self.requests[self.requests["medication"].isin(list(self.read))])
         unknown: Bags = {}
         for name, account in accounts.items():
@@ -57,7 +77,8 @@ class Knowledge:
                 row = record.row_of.get(bag)
                 if row is not None and pd.notna(row.needed):
                     bag = bag._replace(needed=row.needed)
-                if self._may_exist(record, bag, has_row=row is not None):
+                was_given = row is None and self.pharmacy.settings.unlisted_is_made and bag.needed.date() < self.today
+                if may_exist(self.pharmacy, name, bag, bag.needed, self.today) and not was_given:
                     unknown.setdefault(name, []).append(bag)
         return unknown
 
@@ -74,16 +95,6 @@ class Knowledge:
                 if not (_is_among(bag, earlier) or _is_found_again(bag, now) or _is_settled(bag, news)):
                     yield bag
 
-    def _may_exist(self, record: Record, bag: Dose, has_row: bool) -> bool:
-        """Until it is given or destroyed, or its appointment and its use-by have both passed."""
-        if bag.state == GONE:
-            return False
-        if bag.needed.date() >= self.today:
-            return True
-        was_given = self.pharmacy.settings.unlisted_is_made and not has_row
-        has_shelf_life = record.name in self.pharmacy.instance.names
-        return not was_given and has_shelf_life and record.may_keep(bag)
-
     def vial_file_with(self, unknown: Bags) -> pd.DataFrame:
         """The run's own file with these bags. Nothing says what they drew, so their medications need a count."""
         accounts = dict(self.written)
@@ -98,7 +109,12 @@ class Knowledge:
             accounts[name] = Account(left_on=self.today, planned=own.planned, made=made, doubt=doubt)
         return vial_table(accounts)
 
-    def warning(self, path: Path, kept: Path, unknown: Bags) -> str:
+    def _warning(self, path: Path, kept: Path, unknown: Bags) -> str:
+        if not unknown:
+            return (
+                f"This plan replaced {path}, which may hold a record of bags that cannot be read. Bags of earlier "
+                f"sheets may exist, so check the fridge, or mend the kept file and plan again with --open-vials {kept}"
+            )
         labels = []
         for name, bags in unknown.items():
             for bag in bags:
@@ -110,20 +126,19 @@ class Knowledge:
             f"requests. The replaced file is kept: plan again with --open-vials {kept}"
         )
 
-
-def keep_beside(path: Path, outputs: Iterable[Path]) -> Path:
-    """Copy vials.csv to vials.replaced-1.csv, or to the first free number. A copy that is there already will do."""
-    taken = {output.resolve() for output in outputs}
-    names = (path.with_name(f"{path.stem}.replaced-{number}{path.suffix}") for number in count(1))
-    kept = next(name for name in names if name.resolve() not in taken and _is_free_or_same(name, path))
-    if not kept.exists():
-        with replacing(kept) as draft:
-            shutil.copy2(path, draft)
-    return kept
-
-
-def _is_free_or_same(name: Path, original: Path) -> bool:
-    return not name.exists() or (name.is_file() and name.read_bytes() == original.read_bytes())
+    def _keep_beside(self, path: Path, outputs: list[Path]) -> Path:
+        """Copy vials.csv to vials.replaced-1.csv, or to the first free number. A copy that is there already will do."""
+        taken = {output.resolve() for output in outputs}
+        content = content_of(path, self.pharmacy.settings)
+        names = (path.with_name(f"{path.stem}.replaced-{number}{path.suffix}") for number in count(1))
+        for kept in (name for name in names if name.resolve() not in taken):
+            if not kept.exists():
+                with replacing(kept) as draft:
+                    shutil.copy2(path, draft)
+                break
+            if kept.is_file() and content_of(kept, self.pharmacy.settings) == content:
+                break
+        return kept
 
 
 def _written_on(accounts: dict[str, Account]) -> datetime.date | None:

@@ -2,7 +2,6 @@
 
 import datetime
 import json
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -96,26 +95,39 @@ def read_accounts(source: Source, medications: pd.DataFrame, settings: Settings)
     return accounts
 
 
-def read_records(path: Path, medications: pd.DataFrame, settings: Settings) -> dict[str, Account]:
-    """Each record that can still be read in a file that is about to be replaced, whatever else is wrong with it."""
-    if not path.is_file():
-        return {}
-    try:
-        with collecting_warnings():  # They would be about a file that the plan does not use.
-            table = _open(path, settings)
-    except InputError:
-        return {}
+def read_records(path: Path, medications: pd.DataFrame, settings: Settings) -> tuple[dict[str, Account], bool]:
+    """Each record that can still be read in a file that is about to be replaced, and whether that is all of them."""
+    table = _open_quietly(path, settings)
+    if table is None:
+        return {}, False
     rows = table.values
     rows["medication"] = table_names(table.raw["medication"], medications, settings.spellings).fillna(
         rows["medication"]
     )
     accounts: dict[str, Account] = {}
-    for row in rows.dropna(subset="medication").itertuples():
+    is_whole = "record" in table.raw or "counted" in table.raw
+    for row in rows.fillna({"medication": ""}).itertuples():
         account = accounts.setdefault(row.medication, Account())
         account.left_on = account.left_on or day_of(row.left_on)
-        with suppress(*_DAMAGED):
+        try:
             _read_record(row, account, {})
-    return accounts
+        except _DAMAGED:
+            is_whole = False
+    return accounts, is_whole
+
+
+def content_of(path: Path, settings: Settings) -> object:
+    """What a vial file says. Its bytes will not do if it can be read, since a workbook holds the time of writing."""
+    table = _open_quietly(path, settings)
+    return path.read_bytes() if table is None else table.raw.to_csv()
+
+
+def _open_quietly(path: Path, settings: Settings) -> Table | None:
+    try:
+        with collecting_warnings():  # They would be about a file that the plan does not use.
+            return _open(path, settings)
+    except InputError:
+        return None
 
 
 def _open(source: Source, settings: Settings) -> Table:
