@@ -9,7 +9,7 @@ NBVAL := --nbval --nbval-current-env
 FIRST := $(wildcard notebooks/07_*.ipynb notebooks/08_*.ipynb notebooks/11_*.ipynb)
 NOTEBOOKS := $(FIRST) $(filter-out $(FIRST),$(sort $(wildcard notebooks/*.ipynb)))
 
-.PHONY: reproduce test check lab site lint test-bounds test-install test-lowest test-browser
+.PHONY: reproduce test check lab site lint test-bounds test-install test-lowest test-newest test-browser
 
 reproduce: $(BUILT)
 	$(RUN) pharmlib reproduce
@@ -19,7 +19,7 @@ test: lint
 		$(PYTEST) --dist loadfile --no-loadscope-reorder $(NBVAL) $(NOTEBOOKS) tests
 
 check: lint
-	$(PYTEST) -m "not slow and not browser and not install and not lowest" $(or $(ONLY),--ignore tests/pharmacy)
+	$(PYTEST) -m "not slow and not browser and not install and not lowest and not newest" $(or $(ONLY),--ignore tests/pharmacy)
 
 lab: $(BUILT)
 	$(RUN) jupyterlab notebooks/00_start_here.ipynb
@@ -43,6 +43,9 @@ test-install: $(BUILT)
 
 test-lowest: $(BUILT)
 	$(RUN) pytest -m lowest
+
+test-newest: $(BUILT)
+	PHARMLIB_PYTHON="$(PYTHON)" $(RUN) pytest -m newest
 
 test-browser: $(BUILT)
 	$(RUN) pytest -m browser

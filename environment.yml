@@ -11,7 +11,7 @@ dependencies:
   - joblib>=1.4
   - jupyter_client>=8.6
   - jupyterlab>=4.2
-  - matplotlib>=3.10
+  - matplotlib>=3.10,<3.13
   - nbformat>=5.10
   - nbval>=0.11
   - numba>=0.61,<0.69
@@ -24,6 +24,12 @@ dependencies:
   - seaborn>=0.13.2
   - statsmodels>=0.14.6
   - tqdm>=4.66
+  # For the tests
+  - distributed
+  - hypothesis
+  - psutil
+  - pytest
+  - pytest-xdist
   - pip
   - pip:
       # conda-forge can lag behind the releases that we need of these two.

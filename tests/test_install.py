@@ -33,17 +33,27 @@ def test_an_installed_copy_reproduces_and_plans(source, tmp_path):
     assert "0417" in plan["make"] and "0417" in (tmp_path / "plan.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.lowest
-def test_the_lowest_allowed_versions_work(tmp_path):
-    """Another NumPy may draw other patients, so this runs the unit tests and a quick reproduction, but not nbval."""
-    bounds = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    lowest = [bound.split(",")[0].replace(">=", "==") for bound in bounds]
-    assert all("==" in pin for pin in lowest)
-    venv.create(tmp_path / "env", with_pip=True)
+def run_with(python, versions, tmp_path):
+    """Another NumPy may draw other patients, so this runs the quick tests and a quick reproduction, but not nbval."""
+    subprocess.run([python, "-m", "venv", tmp_path / "env"], check=True)
     python = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin") / "python"
     for arguments in (
-        ["pip", "install", "--quiet", *lowest, "pytest", "pytest-xdist", "hypothesis", "--editable", ROOT],
-        ["pytest", "-q", "-n", "auto", "-m", "not slow and not browser and not install and not lowest"],
+        ["pip", "install", "--quiet", *versions, "pytest", "pytest-xdist", "hypothesis", "--editable", ROOT],
+        ["pytest", "-q", "-n", "auto", "-m", "not slow and not browser and not install and not lowest and not newest"],
         ["pharmlib", "reproduce", "--quick", "--out", tmp_path / "out"],
     ):
         subprocess.run([python, "-m", *arguments], cwd=ROOT, check=True)
+
+
+@pytest.mark.lowest
+def test_the_lowest_allowed_versions_work(tmp_path):
+    bounds = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lowest = [bound.split(",")[0].replace(">=", "==") for bound in bounds]
+    assert all("==" in pin for pin in lowest)
+    run_with(sys.executable, lowest, tmp_path)
+
+
+@pytest.mark.newest
+def test_the_newest_versions_work_and_deprecate_no_call_of_ours(tmp_path):
+    """pyproject.toml makes such a warning an error. The newest libraries may need a newer Python than the pinned."""
+    run_with(os.environ.get("PHARMLIB_PYTHON", sys.executable), [], tmp_path)
