@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 project = "pharmlib"
-extensions = ["myst_nb", "sphinx-mathjax-offline"]  # With its own MathJax, the site needs no network.
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]  # With its own MathJax, the site is offline.
 root_doc = "README"
-include_patterns = ["README.md", "notebooks/*.ipynb", "docs/*.md", "data/README.md"]
+include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "notebooks/*.ipynb", "docs/*.md", "data/README.md"]
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"  # Computed Markdown has tables.
 myst_enable_extensions = ["dollarmath", "amsmath"]
 myst_heading_anchors = 3
+autodoc_default_options = {"members": True}
+autodoc_member_order = "bysource"
 html_theme = "furo"
 html_title = project
 html_static_path = ["site.css"]
@@ -43,12 +45,18 @@ def _add_contents(_app: Any, page: str, source: list[str]) -> None:
     if page == root_doc:
         manual = re.findall(r"^\| \[.*\]\((docs/.*)\.md\) \|", source[0], re.MULTILINE)
         source[0] += _CONTENTS % ("Notebooks", _numbered_notebooks())
-        source[0] += _CONTENTS % ("Manual", "\n".join([*manual, "data/README"]))
+        source[0] += _CONTENTS % ("Manual", "\n".join([*manual, "data/README", "CHANGELOG", "CONTRIBUTING"]))
 
 
 def _mend_anchors(_app: Any, _page: str, source: list[str]) -> None:
     """Jupyter calls a heading's anchor "Which-measure?", and Sphinx "which-measure"."""
     source[0] = re.sub(r"(?<=\.ipynb#)[^)\s]+", lambda found: re.sub(r"[^\w-]", "", found[0].lower()), source[0])
+
+
+def _as_written(_app: Any, _what: str, _name: str, _object: Any, _options: Any, lines: list[str]) -> None:
+    """Our docstrings are plain text, and not reStructuredText. So show them as `help` does."""
+    if any(lines):
+        lines[:] = [".. code-block:: text", "", *(f"    {line}" for line in lines), ""]
 
 
 def _add_index(app: Any, error: Exception | None) -> None:
@@ -59,4 +67,5 @@ def _add_index(app: Any, error: Exception | None) -> None:
 def setup(app: Any) -> None:
     app.connect("source-read", _add_contents)
     app.connect("source-read", _mend_anchors)
+    app.connect("autodoc-process-docstring", _as_written)
     app.connect("build-finished", _add_index)

@@ -33,6 +33,8 @@ from pharmlib.solvers.decision import best_decision
 from pharmlib.solvers.for_thesis import fast_decide
 
 if TYPE_CHECKING:
+    __version__: str
+
     from pharmlib.commands.notebook_run import NotebookFailed
     from pharmlib.commands.reproduction import reproduce
     from pharmlib.experiments.batch_training import record_days, train_in_batches
@@ -110,6 +112,8 @@ __all__ = [
 
 
 def _import_on_first_use(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pharmlib")
     for module, names in _ON_FIRST_USE.items():
         if name in names:
             return getattr(import_module(f"pharmlib.{module}"), name)

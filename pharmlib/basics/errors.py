@@ -35,14 +35,14 @@ def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
 
 
 def check_choice(name: str, value: object, known: Iterable[str]) -> None:
-    """Raise InputError unless the parameter of this name has one of the known values."""
+    """Raise InputError unless the `value` of the parameter `name` is among the `known` ones."""
     known = list(known)
     if value not in known:
         raise InputError(f"Unknown {name} {value!r}.{suggestion(str(value), known)} Choose from: {', '.join(known)}.")
 
 
 def check_number(name: str, value: object, low: float = 0, high: float = math.inf, *, whole: bool = False) -> None:
-    """Raise InputError unless the parameter of this name is a finite number from `low` to `high`."""
+    """Raise InputError unless the `value` of parameter `name` is a number from `low` to `high`, and `whole` if so."""
     if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
         number = float(value)  # type: ignore[arg-type]
         if math.isfinite(number) and low <= number <= high:

@@ -32,7 +32,10 @@ def money(amount: float, currency: str = "€", *, cents: bool = True, minus: st
 
 
 def euros(amount: float, millions: bool = True) -> str:
-    """An amount as a person would write it: €12.50, €1,234 or €1.23M."""
+    """An amount as a person would write it: €12.50, €1,234 or €1.23M.
+
+    Without `millions`, a large amount is written in full.
+    """
     size = abs(amount)
     if millions and size >= 999_999.5:
         return money(amount / 1e6, minus="−") + "M"

@@ -8,8 +8,8 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
 
+from pharmlib import __version__
 from pharmlib.basics.errors import InputError
 from pharmlib.commands import pharmacy, simulate
 from pharmlib.commands.notebook_run import NotebookFailed
@@ -24,7 +24,7 @@ def _reproduce(args: argparse.Namespace) -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pharmlib", description="Which perishable doses should be made today?")
-    parser.add_argument("--version", action="version", version=f"pharmlib {version('pharmlib')}")
+    parser.add_argument("--version", action="version", version=f"pharmlib {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     command = commands.add_parser("reproduce", help="run the notebooks into figures", allow_abbrev=False)

@@ -22,7 +22,10 @@ from pharmlib.policies.value_function import DEFAULT_BETA, MEASURES, Weights, fe
 def record_days(
     instance: Instance | str, policy: Policy | str, days: int, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A policy's days: the basis functions of what each one left, and its costs."""
+    """A policy's days: the basis functions of what each one left, and its costs.
+
+    The `policy` meets so many `days` of the patients of the `instance`, which `rng` draws.
+    """
     instance = as_instance(instance)
     decide = as_policy(policy, instance)
     simulator = Simulator(instance, sample_patients(instance, days, rng))
@@ -49,6 +52,7 @@ def train_in_batches(
     """Weights for `lookahead`. Each round records so many `days` under the last weights, from zero on, and refits.
 
     `measure` is what the policy is to minimise: "thesis_cost + overtime", or "avoidable".
+    The `instance` is the pharmacy, `rounds` counts the refits, `beta` is the discount, and `seed` picks the patients.
     """
     instance = as_instance(instance)
     check_number("days", days, 2, 10**6, whole=True)

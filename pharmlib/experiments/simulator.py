@@ -48,6 +48,7 @@ class Simulator:
     days: from `Instance.days`; by default regular weeks from a Monday.
     stock: the open vials of the first morning; by default none.
     beyond: the days after the run, for a policy that looks ahead.
+    instance: the pharmacy.
     """
 
     def __init__(
@@ -131,12 +132,15 @@ class Simulator:
         return requests
 
     def finish(self, policy: Policy | str, progress: bool = False) -> Ledger:
-        """Follow a policy for the rest of the run. On the first morning, its reset() is called if it has one."""
+        """Follow a policy for the rest of the run. On the first morning, its reset() is called if it has one.
+
+        `progress` shows a bar.
+        """
         with one_run({"policy": policy} if self.today == 0 else {}, warnings.warn):
             return self.follow(policy, len(self.days), progress)
 
     def follow(self, policy: Policy | str, last: int, progress: bool = False) -> Ledger:
-        """Follow a policy until the morning of day `last`."""
+        """Follow a `policy` until the morning of day `last`. `progress` shows a bar."""
         decide = as_policy(policy, self.instance)
         with self._blaming(getattr(decide, "__name__", None)):
             if isinstance(decide, OneDayPolicy) and decide.runs_compiled and self._believed is None:
@@ -205,7 +209,9 @@ def run(
     *,
     progress: bool = False,
 ) -> Ledger:
-    """Run a policy on these patients. `Simulator` describes the arguments.
+    """Run a `policy` on these `patients`.
+
+    `instance`, `days` and `stock` are as for a `Simulator`. `progress` shows a bar.
 
     >>> from pharmlib import LEDGER, replication_patients
     >>> ledger = run("toy", "on-the-day", replication_patients("toy", days=7))

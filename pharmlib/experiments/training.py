@@ -58,6 +58,8 @@ def train(
     `update="printed"` fits today's observed value to the state after today's decision; "previous" fits it to
     yesterday's. Old observations fade by 1 - delta / k, so `delta=0` is the stationary method. By default the
     history keeps about 1,000 iterations.
+    The `instance` is the pharmacy, `beta` the discount, and `seed` picks the patients. `solver` and `time_limit` are as
+    in `best_decision`. `progress` shows a bar.
 
     >>> training = train("toy", iterations=1000, sample_every=100)
     >>> len(training.weights.values), training.history.index[-1]

@@ -25,7 +25,10 @@ NAMED_BANDS = ("log", "vials")
 
 @dataclass(frozen=True, eq=False)
 class Levers:
-    """The what-ifs of one experiment. Build it with `Levers.of`. It is false if all are off."""
+    """The what-ifs of one experiment. Build it with `Levers.of`. It is false if all are off.
+
+    It holds the `instance`, and `round_within`, `bands`, `reassign_within` and `clinic_days` as they were checked.
+    """
 
     instance: Instance = field(repr=False)
     round_within: float | None
@@ -45,7 +48,10 @@ class Levers:
         *,
         calendar: Calendar | None = None,
     ) -> Levers:
-        """Check the keywords of `simulate` and `replay`. `options` give a pharmacy's own headers and words."""
+        """Check the keywords of `simulate` and `replay`. `options` give a pharmacy's own headers and words.
+
+        Those are `round_within`, `bands`, `reassign_within` and `clinic_days`, for this `instance` on this `calendar`.
+        """
         instance = as_instance(instance)
         for name, share in {"round_within": round_within, "reassign_within": reassign_within}.items():
             if share is not None:
@@ -83,6 +89,7 @@ class Levers:
         """Per request, the dose to make in grid steps, and whether it was left as it is for want of a band.
 
         Rounding goes first, and bands take the doses that it leaves. So no dose is changed twice.
+        `requests` are the model's records.
         """
         doses = requests["dose"].copy()
         outside_bands = np.zeros(len(doses), bool)
@@ -110,6 +117,9 @@ class Levers:
         return log_bands(doses) if self.bands == "log" else vial_bands(doses, self.instance.sizes[position])
 
     def delays(self, medication: np.ndarray, appointment: np.ndarray, days: np.ndarray) -> np.ndarray:
-        """The days that each appointment waits for its clinic day. Appointments are positions in `days`."""
+        """The days that each appointment waits for its clinic day. Appointments are positions in `days`.
+
+        `medication` has each one's position in the instance's names.
+        """
         by_position = {self.instance.names.index(name): weekdays for name, weekdays in self.clinic_days.items()}
         return delays(by_position, medication, appointment, days)

@@ -28,6 +28,7 @@ def load_instance(
     """Load "toy", "zgt", a saved instance (.json) or a medication table, and change any of its fields.
 
     A medication table alone gets 10 requests a day and no capacity limit.
+    `source` is that name or file. `options` say how to read a table, and `changes` are by field of `Instance`.
 
     >>> toy = load_instance("toy", capacity=12)
     >>> toy.names, toy.arrival_rate, toy.capacity

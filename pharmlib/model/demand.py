@@ -128,7 +128,10 @@ def fill_request(
 
 
 def arrival_probability(instance: Instance | str, counts: Sequence[int]) -> float:
-    """The chance that an open day brings counts[j] requests of each medication j: the thesis's pi_n."""
+    """The chance that an open day brings counts[j] requests of each medication j: the thesis's pi_n.
+
+    The `instance` gives the rates.
+    """
     instance = as_instance(instance)
     counts = in_order(counts, instance.names, "counts", "medication")
     if len(counts) != len(instance.names):
@@ -152,7 +155,10 @@ def _poisson(count: int, rate: float) -> float:
 
 
 def cancellation_probability(eta: ArrayLike, cancelled: ArrayLike) -> float:
-    """The chance that, of the waiting requests, exactly the `cancelled` ones leave overnight: the thesis's P(L)."""
+    """The chance that, of the waiting requests, exactly the `cancelled` ones leave overnight: the thesis's P(L).
+
+    `eta` has each waiting request's chance.
+    """
     if (labelled := as_series(eta)) is not None:
         eta, cancelled = labelled, in_order(cancelled, labelled.index, "cancelled", "request of eta")
     return float(np.where(cancelled, eta, 1 - np.asarray(eta)).prod())

@@ -137,7 +137,7 @@ class Instance:
         vars(self)["observed_doses"] = observed
 
     def replace(self, **changes: Any) -> Instance:
-        """A copy with some fields changed."""
+        """A copy with these `changes`, by field."""
         fields = [each.name for each in dataclasses.fields(self)]
         for name in changes:
             check_choice("parameter", name, fields)
@@ -173,7 +173,10 @@ class Instance:
     def with_smaller_vials(
         self, only: str | Sequence[str] | None = None, *, share: float, markup: float = 0
     ) -> Instance:
-        """A copy with one more size, a `share` of the smallest so far, at `markup` (0.1 for 10%) more per unit."""
+        """A copy with one more size, a `share` of the smallest so far, at `markup` (0.1 for 10%) more per unit.
+
+        It is for all medications, or `only` those named.
+        """
         check_number("share", share, 0.0001, 0.9999)
         check_number("markup", markup)
         self._follow_edits()
@@ -234,7 +237,10 @@ class Instance:
         return Catalogue(medications, np.array(premiums), float(self.penalty))
 
     def days(self, is_open: Sequence[bool] | np.ndarray, first_weekday: int = 0) -> np.ndarray:
-        """`DAY` records for consecutive days, for `run`. The day after the last one counts as open."""
+        """`DAY` records for consecutive days, for `run`. The day after the last one counts as open.
+
+        `is_open` has a flag for each day, and `first_weekday` counts from 0 for Monday.
+        """
         regular = Calendar.of(self)
         capacity = np.where(np.append(is_open, True), max(regular.week), CLOSED)
         return regular.with_days(capacity, first_weekday).days(first_weekday, len(is_open))
@@ -270,7 +276,7 @@ class Instance:
         return np.zeros((len(self.names), 1), OPEN_VIAL)
 
     def save(self, path: str | Path) -> None:
-        """Write the instance as versioned JSON, for `load_instance` and `--instance`."""
+        """Write the instance to `path` as versioned JSON, for `load_instance` and `--instance`."""
         self._follow_edits()
         content = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         content = {name: value.item() if isinstance(value, np.generic) else value for name, value in content.items()}
@@ -283,6 +289,7 @@ class Instance:
 
     @classmethod
     def load(cls, path: str | Path) -> Instance:
+        """Read the file that `save` wrote at `path`."""
         content = load_json(path, "instance", FORMAT_VERSION)
         try:
             return take_as_given(cls(pd.DataFrame(content.pop("medications"))).replace(**content))

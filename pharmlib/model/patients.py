@@ -39,7 +39,7 @@ class Patients(_Arrays):
 
     @classmethod
     def arriving(cls, requests: np.ndarray, day: ArrayLike, days: int) -> Patients:
-        """Order `make_requests` records that arrive on the given days, each from 0 to days - 1."""
+        """Patients from `requests`, records of `make_requests`. Each arrives on its `day`, from 0 to `days` - 1."""
         day = np.asarray(in_order(day, requests["id"], "day", "request"))
         if day.shape != requests.shape or not ((day >= 0) & (day < days) & (day % 1 == 0)).all():
             raise InputError(f"Each request needs a day of arrival from 0 to {days - 1}.")
@@ -57,7 +57,10 @@ class Patients(_Arrays):
         return self.day + self.requests["tau"]
 
     def frame(self, instance: Instance | str) -> pd.DataFrame:
-        """A row per request, in natural units. Given to `simulate` as its `patients`, it gives the same numbers."""
+        """A row per request, in natural units. Given to `simulate` as its `patients`, it gives the same numbers.
+
+        The `instance` gives the medications' names.
+        """
         names = as_instance(instance).names
         self.check(len(names))
         table = self._table().assign(medication=np.array(names)[self.requests["medication"]])
@@ -106,7 +109,7 @@ class Patients(_Arrays):
             raise InputError("A day's requests are not in order of medication. Build them with Patients.arriving.")
 
     def with_risk(self, eta: ArrayLike, rng: np.random.Generator) -> Patients:
-        """The same patients with these cancellation probabilities, and their cancellations drawn anew."""
+        """The same patients with the chances of cancellation `eta`, and their cancellations drawn anew by `rng`."""
         requests = self.requests.copy()
         requests["eta"] = probabilities(in_order(eta, requests["id"], "eta", "request"))
         draws = zip(requests["eta"].tolist(), rng.random(len(requests)).tolist(), requests["tau"].tolist(), strict=True)

@@ -21,24 +21,36 @@ TESTING, TRAINING, SCENARIOS = range(3)
 
 
 def random_stream(seed: int, purpose: int, index: int = 0) -> np.random.Generator:
-    """Random numbers for a `purpose`, TESTING or TRAINING. Replication `index` of `simulate` gets this very stream."""
+    """Random numbers for a `purpose`, TESTING or TRAINING. Replication `index` of `simulate` gets this very stream.
+
+    Another `seed` gives other numbers.
+    """
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, index)))
 
 
 def replication_patients(
     instance: Instance | str, days: int, seed: int = DEFAULT_SEED, replication: int = 0
 ) -> Patients:
-    """The patients that `simulate` gives every policy in this replication."""
+    """The patients that `simulate` gives every policy in this replication.
+
+    `instance`, `days` and `seed` are as there.
+    """
     return sample_patients(instance, days, random_stream(seed, TESTING, replication))
 
 
 def training_patients(instance: Instance | str, days: int, seed: int = DEFAULT_SEED) -> Patients:
-    """The patients that `train` meets in its first `days` iterations."""
+    """The patients that `train` meets in its first `days` iterations.
+
+    `instance` and `seed` are as there.
+    """
     return sample_patients(instance, days, random_stream(seed, TRAINING))
 
 
 def sample_patients(instance: Instance | str, days: int, rng: np.random.Generator, only: int | None = None) -> Patients:
-    """Draw the requests of `days` days, from a Monday: of all medications, or `only` the one at this position."""
+    """Draw the requests of `days` days, from a Monday: of all medications, or `only` the one at this position.
+
+    The `instance` gives the demand, and `rng` the random numbers.
+    """
     instance = as_instance(instance)
     patients = draw_patients(instance, days, rng, only)
     patients._drawn_with = demand_fields(instance)  # So a run can tell which changes to an instance they have met.

@@ -120,6 +120,9 @@ class State:
     ) -> State:
         """A state from (medication, dose, tau) requests and (medication, remaining, days left) open vials.
 
+        The `instance` is the pharmacy. `open_vials` lists the second kind of row, and `weekday` counts from 0 for
+        Monday.
+
         >>> state = State.of("toy", [("1", 250, 0), ("1", 150, 1)])
         >>> state.may.tolist()  # Medication 1 does not keep overnight.
         [True, False]
@@ -181,7 +184,7 @@ class State:
         return self.permissions != FORBIDDEN
 
     def days(self, count: int) -> np.ndarray:
-        """The DAY records of this many days from today. Beyond those in `ahead`, weeks are regular."""
+        """The DAY records of `count` days from today. Beyond those in `ahead`, weeks are regular."""
         days = self.instance.week.take(self.day["weekday"] + np.arange(count), mode="wrap")
         days[0] = self.day
         if self.ahead is not None:
@@ -219,7 +222,7 @@ class State:
         return self._with("too_early", np.where(barred, self.tau, self.queue["too_early"]))
 
     def with_eta(self, eta: ArrayLike) -> State:
-        """This state, with these chances of cancellation per night."""
+        """This state, with `eta` as each request's chance of cancellation per night."""
         return self._with("eta", probabilities(in_order(eta, self.queue["id"], "eta", "request")))
 
     def _with(self, field: str, values: np.ndarray) -> State:
@@ -238,7 +241,10 @@ class State:
     floor = workspace  # its name in release 1.0
 
     def enter(self, action: Action, floor: Workspace, losses: Any = 0.0) -> Decision:
-        """Check an action in `floor`, a workspace that holds this state, and return it with its vials."""
+        """Check an action in `floor`, a workspace that holds this state, and return it with its vials.
+
+        `losses` are those of a solver's `Problem`.
+        """
         enter(action, self.instance, floor, self.day, losses)
         decision = Decision(floor.make[: len(self.queue)].copy(), floor.opened.copy(), floor.cap.copy())
         return DecisionWithMixes.of(decision, mixes_of(action))
@@ -268,15 +274,15 @@ class State:
         return costs, by_medication, after
 
     def costs(self, action: Action) -> dict[str, float]:
-        """Today's cost parts and totals, in euros."""
+        """The cost parts and totals of this `action` today, in euros."""
         return self.settle(action)[0]
 
     def after(self, action: Action) -> State:
-        """The post-decision state: tomorrow, before cancellations and arrivals."""
+        """The post-decision state of this `action`: tomorrow, before cancellations and arrivals."""
         return self.settle(action)[2]
 
     def vials(self, action: Action) -> pd.DataFrame:
-        """The new vials to open: medication, size and count."""
+        """The new vials that this `action` opens: medication, size and count."""
         opened = self.decision(action).opened.tolist()
         rows = []
         for j, name in enumerate(self.instance.names):

@@ -71,6 +71,8 @@ def plan(
     `policy` defaults to risk-aware. `open_days` counts from 0 for Monday. `history` gives `anticipatory` its forecast;
     `weights` is for `lookahead`. `settings` is a TOML file or a `Settings`; any of its fields, such as
     `same_day_cost`, `disposal_probability` or `baseline`, can also be given by name, which overrides it.
+    `medications` is the medication table, and `open_vials` the vial file. `capacity` is in doses a day, and `holidays`
+    are the closed dates. `options` say how to read the files, and `more` takes the other settings.
 
     >>> from pharmlib import DATA
     >>> today = plan(DATA / "example_requests.csv", DATA / "example_medications.csv", date="2026-03-02")

@@ -190,6 +190,8 @@ def replay(
     `policies` holds names, or maps labels to names and callables. `open_days` counts from 0 for Monday. `settings` is
     a TOML file or a `Settings`; any of its fields, such as `baseline`, can also be given by name, which overrides it.
     So can the levers of docs/what-ifs.md: `round_within`, `bands`, `reassign_within` and `clinic_days`.
+    `medications` is the medication table. `capacity` is in doses a day, `holidays` are the closed dates, and `weights`
+    are for `lookahead`. `options` say how to read the files, and `more` takes the other settings, such as `go_ahead`.
 
     >>> from pharmlib import DATA
     >>> result = replay(DATA / "example_history.csv", DATA / "example_medications.csv", "zgt,risk-aware")

@@ -187,7 +187,7 @@ class Settings:
 
     @classmethod
     def of(cls, source: SettingsSource = None, options: ReadOptions | None = None, **changes: Any) -> Settings:
-        """Settings from a file, a mapping or nothing, with `options` and those `changes` that are not None on top."""
+        """Settings from a `source`: a file, a mapping or None. `options`, and `changes` other than None, go on top."""
         if isinstance(source, str | Path):
             settings = cls.load(source)
         else:
@@ -201,13 +201,14 @@ class Settings:
         return settings
 
     def replace(self, **changes: Any) -> Settings:
+        """A copy with these `changes`, by setting."""
         for name in changes:
             check_choice("setting", name, (each.name for each in dataclasses.fields(self)))
         return dataclasses.replace(self, **changes)
 
     @classmethod
     def load(cls, path: str | Path) -> Settings:
-        """Read a TOML file. The files that it names are looked for beside it."""
+        """Read the TOML file at `path`. The files that it names are looked for beside it."""
         content = {name.replace("-", "_"): value for name, value in _read_toml(path).items()}
         check_version(path, content.pop("format_version", 1), SETTINGS_VERSION)
         folder = Path(path).parent

@@ -38,7 +38,7 @@ class _Picture(Image):
 
 
 def say(text: str) -> None:
-    """Show a computed conclusion as Markdown."""
+    """Show the `text` of a computed conclusion as Markdown."""
     display(_Text(text.strip()))
 
 
@@ -55,7 +55,10 @@ def _markdown_row(cells: Iterable[object]) -> str:
 
 
 def show(figure: Figure, name: str, data: pd.DataFrame) -> None:
-    """Display a figure. If PHARMLIB_FIGURES names a folder, also write name.png there, and its numbers as name.csv."""
+    """Display a figure. If PHARMLIB_FIGURES names a folder, also write name.png there, and its numbers as name.csv.
+
+    `data` holds those numbers.
+    """
     png = _drawn(figure, "png")  # Drawn here, since a notebook draws figures only with its own backend.
     if os.environ.get(FIGURES_VARIABLE):
         files = {"png": png, "csv": _as_csv(data)}

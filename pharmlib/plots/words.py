@@ -48,7 +48,10 @@ def rounded_euros(amount: float, digits: int = 2) -> str:
 
 
 def with_interval(row: pd.Series, percent: bool = False) -> str:
-    """A row of `Results.summary` or `Results.saving` as "mean (low to high)"."""
+    """A row of `Results.summary` or `Results.saving` as "mean (low to high)".
+
+    `percent` takes the row's percent columns.
+    """
     if percent:
         return "{percent:z.1f}% ({percent_low:z.1f} to {percent_high:z.1f})".format(**row)
     return "{} ({} to {})".format(*(euros(row[each], millions=False) for each in ("mean", "low", "high")))
@@ -58,6 +61,7 @@ def savings_table(results: Results, baseline: str, measures: str | Iterable[str]
     """The percentage that each policy saves on the baseline in each measure, as text with its interval.
 
     `measures` may name a cost of one's own, or a sum such as "avoidable + labour". A dictionary gives titles too.
+    The policies are those of the `results`.
     """
     if measures is None:
         measures = MEASURE_NAMES
@@ -71,7 +75,10 @@ def savings_table(results: Results, baseline: str, measures: str | Iterable[str]
 
 
 def saving_sign(row: pd.Series) -> int:
-    """1 if a saving's whole interval is above zero, −1 if it is below, and 0 if it includes zero or is missing."""
+    """1 if a saving's whole interval is above zero, −1 if it is below, and 0 if it includes zero or is missing.
+
+    The `row` is one of `Results.saving`.
+    """
     if row["low"] > 0:
         return 1
     if row["high"] < 0:

@@ -29,7 +29,7 @@ _LAST = ("weekday",)
 
 
 def feature_names(instance: Instance | str) -> list[str]:
-    """The basis functions, in the order of the thesis's Table 3."""
+    """The basis functions of an `instance`, in the order of the thesis's Table 3."""
     instance = as_instance(instance)
     return [
         *_FIRST,
@@ -82,7 +82,7 @@ def waiting_value(request: np.void, medications: int, theta: np.ndarray) -> floa
 
 
 def features(after: State) -> dict[str, float]:
-    """The basis functions of a post-decision state, by name."""
+    """The basis functions of the post-decision state `after`, by name."""
     check_requests(after.queue, len(after.instance.names))
     names = feature_names(after.instance)
     phi = np.empty(len(names))
@@ -117,7 +117,10 @@ class Weights:
         return set(feature_names(instance)) == set(dict(self.values))
 
     def request_values(self, instance: Instance | str) -> pd.Series:
-        """The value that these weights give one waiting request with the mean dose, by medication and days to go."""
+        """The value that these weights give one waiting request with the mean dose, by medication and days to go.
+
+        The medications and doses are those of the `instance`.
+        """
         instance = as_instance(instance)
         self.theta(instance)
         values = {}
@@ -139,6 +142,7 @@ class Weights:
         return np.array([self.values[name] for name in names], dtype=float)
 
     def save(self, path: str | Path) -> None:
+        """Write the weights to `path` as versioned JSON, for `load_weights` and `--weights`."""
         version = FORMAT_VERSION if self.counts_early_loss else 1
         save_json(path, "weights", version, {"weights": self.values, "training": self.training})
 
@@ -155,6 +159,7 @@ def load_weights(source: WeightsSource) -> Weights:
     """Load "table3", the thesis's weights for the toy instance, or a file that `Weights.save` wrote.
 
     What `train` returns, and a dict or Series by basis function, will do too.
+    Give any of these as the `source`.
     """
     if isinstance(weights := getattr(source, "weights", source), Weights):
         return weights

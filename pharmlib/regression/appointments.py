@@ -42,6 +42,7 @@ def made_up_record(
     The mean risk is `base_rate` if `medication` follows its `arrival_fraction`.
     `rng` picks the patients and not the effects, so all records share one truth.
     `medication_risk` is the true mean risk of all patients on that medication.
+    `physicians` is their number.
     """
     check_number("physicians", physicians, low=1, high=999, whole=True)
     check_number("base_rate", base_rate, high=1)
@@ -97,6 +98,7 @@ def read_record(
 
     `categorical` names the predictors whose numbers are codes. The two date columns add `LEAD_COLUMNS`.
     `event` is the outcome's word, or words, for the event. Any other word then means that it did not happen.
+    `booked` and `appointment` name those two. `source` is a file or a DataFrame, and `options` say how to read it.
     """
     names = _names(predictors)
     codes = _names(categorical)

@@ -12,6 +12,7 @@ def clearest_effects(fit: RegressionResultsWrapper, record: pd.DataFrame, per_pr
 
     Terms with too few events are left out, unless all are like that. A number's effect is that of going from its 10th
     to its 90th percentile in `record`, which makes it comparable with a category's.
+    `fit` comes from `fit_linear_probability`, and `per_predictor` is the most terms to keep of each.
     """
     slopes = fit.terms.iloc[1:]
     trusted = slopes if slopes["few_events"].all() else slopes[~slopes["few_events"]]

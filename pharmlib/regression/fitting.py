@@ -39,6 +39,7 @@ def fit_linear_probability(frame: pd.DataFrame, outcome: str, predictors: Sequen
     The statsmodels result has three extra attributes. `notes` lists sentences on what was left out or is doubtful;
     each is also a `DataWarning`. `rows_left_out` is a count. `terms` is a table with, per coefficient,
     its `predictor`, `estimate`, 95% interval (`low`, `high`), `rows`, `events` and whether it has `few_events`.
+    `outcome` names that column of the `frame`, and `predictors` the others.
     """
     design = build_design(frame, outcome, predictors)
     y = design.outcome.to_numpy()
@@ -84,6 +85,7 @@ def fit_logistic(
     A category without events has no finite maximum-likelihood coefficient, and rare outcomes give many of those.
     So `penalty`/2 times the squared coefficients, per category or standard deviation, is added to the loss.
     A missing value or an unseen category counts as an average one.
+    `frame`, `outcome` and `predictors` are as in `fit_linear_probability`.
     """
     check_number("penalty", penalty, low=1e-6)
     design = build_design(frame, outcome, predictors)

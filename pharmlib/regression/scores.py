@@ -17,7 +17,11 @@ Z = norm.ppf(0.975)
 
 
 def held_out(frame: pd.DataFrame, outcome: str, models: dict[str, Model], *, folds: int, seed: int) -> pd.DataFrame:
-    """Predict each row with each `model(train, test)`, trained on the other folds. Folds share the events evenly."""
+    """Predict each row with each `model(train, test)`, trained on the other folds. Folds share the events evenly.
+
+    `frame` has the rows, and `outcome` names its column of events. `models` holds the functions by name, and `seed`
+    picks the folds.
+    """
     check_number("folds", folds, low=2, whole=True)
     y = zero_or_one(frame, outcome).to_numpy()
     rarer = min((y == 0).sum(), (y == 1).sum())
@@ -35,7 +39,10 @@ def held_out(frame: pd.DataFrame, outcome: str, models: dict[str, Model], *, fol
 
 
 def score(outcome: pd.Series, predicted: pd.Series) -> pd.Series:
-    """AUC with DeLong's 95% interval, the Brier score, and its skill: the share of the base rate's error removed."""
+    """AUC with DeLong's 95% interval, the Brier score, and its skill: the share of the base rate's error removed.
+
+    `outcome` has a 0 or 1 for each `predicted` chance.
+    """
     event = outcome.to_numpy() == 1
     p = np.asarray(in_order(predicted, outcome.index, "predicted", "row of outcome"))
     ranks = rankdata(p)
@@ -50,7 +57,10 @@ def score(outcome: pd.Series, predicted: pd.Series) -> pd.Series:
 
 
 def calibration(outcome: pd.Series, predicted: pd.Series, bins: int = 10) -> pd.DataFrame:
-    """Mean predicted against observed share, with Wilson's 95% interval, in about equal groups. Ties stay together."""
+    """Mean predicted against observed share, with Wilson's 95% interval, in about equal groups. Ties stay together.
+
+    `outcome` has a 0 or 1 for each `predicted` chance, and `bins` is the number of groups.
+    """
     p = np.asarray(in_order(predicted, outcome.index, "predicted", "row of outcome"))
     group = (rankdata(p, method="min") - 1) * bins // len(p)
     rows = pd.DataFrame({"p": p, "y": outcome.to_numpy()}).groupby(group)

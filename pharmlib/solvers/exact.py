@@ -126,7 +126,10 @@ class ExactModel:
 
     @classmethod
     def of(cls, instance: Instance | str, measure: str = "avoidable") -> ExactModel:
-        """Explore from an empty Monday. `measure` is a cost part or total; join several with +."""
+        """Explore from an empty Monday. `measure` is a cost part or total; join several with +.
+
+        The `instance` needs a max_arrivals, so that its states are finite.
+        """
         from scipy import sparse
 
         instance = as_instance(instance)

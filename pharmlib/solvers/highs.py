@@ -41,7 +41,10 @@ _NO_OPTIMUM = ("infeasible", "unbounded")
 
 
 def solve_model(model: pyo.ConcreteModel, time_limit: float = TIME_LIMIT, solver: str = "pyomo") -> np.ndarray:
-    """Solve to proven optimality, load the solution into the model, and return which of `model.a` are chosen."""
+    """Solve to proven optimality, load the solution into the model, and return which of `model.a` are chosen.
+
+    `time_limit` and `solver` are as in `best_decision`.
+    """
     deadline = monotonic() + time_limit  # for all the pieces together
     stop = threading.Event()
     name = "HiGHS" if solver in OWN_SOLVERS else solver

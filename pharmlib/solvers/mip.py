@@ -23,7 +23,10 @@ from pharmlib.solvers.problem import TIE_BREAK, Problem, priced_problem
 
 
 def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None = None) -> pyo.ConcreteModel:
-    """One day's decision. `problem` is a price per request, or what a policy poses."""
+    """One day's decision. `problem` is a price per request, or what a policy poses.
+
+    `state` is the morning, and `capacity` takes the place of its day's.
+    """
     if not isinstance(problem, Problem):
         problem = priced_problem(state, state.workspace(), problem)
     price = (problem.price + TIE_BREAK).tolist()  # Among equal optima, the fewest doses win.
