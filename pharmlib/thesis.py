@@ -176,7 +176,7 @@ def basis(Sa: State, pharmacy: Pharmacy) -> dict[str, Any]:
     return phi
 
 
-def value_of_waiting(S: State, pharmacy: Pharmacy, theta: dict[str, float], basis: Callable) -> np.ndarray:
+def _value_of_waiting(S: State, pharmacy: Pharmacy, theta: dict[str, float], basis: Callable) -> np.ndarray:
     """What each request adds to V(S^a) if it waits. To find what it adds to a number, we let it wait alone."""
 
     def phi(waits: np.ndarray) -> dict[str, Any]:
@@ -241,7 +241,7 @@ def decide(S: State, pharmacy: Pharmacy, future: np.ndarray, mip: Callable = dai
 def lookahead(S: State, pharmacy: Pharmacy, theta: dict[str, float], beta: float = 0.95,
               basis: Callable = basis, decide: Callable = decide) -> np.ndarray:
     """argmin_a C(S, a) + β V(S^a), which is (4), with V = Σ_f θ_f φ_f. For `run`, give θ by functools.partial."""
-    return decide(S, pharmacy, beta * value_of_waiting(S, pharmacy, theta, basis))
+    return decide(S, pharmacy, beta * _value_of_waiting(S, pharmacy, theta, basis))
 
 
 def train(medications: Table, patients: Table, iterations: int, capacity: int | None, penalty: float = 1000,

@@ -1,14 +1,12 @@
 """The options that several commands share: the policies' own, the what-ifs, and how to read a file."""
 
 import argparse
-from typing import Any
 
 import pharmlib
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import listed
 from pharmlib.policies.named import USERS
 
-LEVER_OPTIONS = ("round_within", "bands", "reassign_within", "clinic_days")
 _POLICY_OPTIONS = {
     "same_day_cost": ("EUROS", "what to count for a dose made on its appointment's day"),
     "dear": ("EUROS", "watch vials from this price (default: 1000 and 300)"),
@@ -22,10 +20,6 @@ def add_policy_options(parser: argparse.ArgumentParser) -> None:
     for option, users in USERS.items():
         unit, about = _POLICY_OPTIONS[option]
         add(f"--{option.replace('_', '-')}", metavar=unit, type=float, help=f"for {listed(users)}: {about}")
-
-
-def policy_options(args: argparse.Namespace) -> dict[str, Any]:
-    return {option: getattr(args, option) for option in USERS}
 
 
 def add_lever_options(parser: argparse.ArgumentParser) -> None:

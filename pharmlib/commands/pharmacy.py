@@ -15,13 +15,8 @@ from typing import Any
 import pharmlib
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import check_outputs
-from pharmlib.commands.options import (
-    add_lever_options,
-    add_policy_options,
-    add_read_options,
-    given_columns,
-    policy_options,
-)
+from pharmlib.commands.options import add_lever_options, add_policy_options, add_read_options, given_columns
+from pharmlib.policies.named import USERS
 
 
 def add_commands(subparsers: Any) -> None:
@@ -90,6 +85,11 @@ def _settings(args: argparse.Namespace) -> pharmlib.Settings:
     return pharmlib.Settings.of(args.settings, **given)
 
 
+def _for_some_policies(args: argparse.Namespace) -> dict[str, Any]:
+    """These are given by name as well, so that one that no policy uses gets its warning."""
+    return {option: getattr(args, option) for option in USERS}
+
+
 def _show(result: Any, as_json: bool) -> None:
     text = json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else str(result)
     encoding = sys.stdout.encoding or "utf-8"
@@ -102,8 +102,7 @@ def _plan(args: argparse.Namespace) -> None:
     from pharmlib.tables.warnings import collecting_warnings
 
     settings = _settings(args)
-    # The policies' options are given by name as well, so that one that no policy uses gets its warning.
-    result = pharmlib.plan(args.requests, settings=settings, **policy_options(args))
+    result = pharmlib.plan(args.requests, settings=settings, **_for_some_policies(args))
     with collecting_warnings():  # The sheet that is printed has them.
         result.save(*settings.out, open_vials=settings.open_vials_out)
     _show(result, settings.json)
@@ -118,7 +117,7 @@ def _replay(args: argparse.Namespace) -> None:
         if Path(settings.save_instance).suffix.lower() != ".json":
             raise InputError(f"{settings.save_instance}: the name must end in .json.")
         check_outputs([settings.save_instance], files_among(settings))
-    result = pharmlib.replay(args.history, settings=settings, **policy_options(args))
+    result = pharmlib.replay(args.history, settings=settings, **_for_some_policies(args))
     if settings.save_instance is not None:
         with collecting_warnings() as warnings:
             pharmlib.estimate_instance(args.history, settings=settings).save(settings.save_instance)

@@ -41,8 +41,7 @@ def reproduce(
     In a checkout, a full run with no parameters replaces the committed files; other runs default to build/.
     `only` may list several texts, with commas between. A parameter goes to every chosen notebook that has it.
     `format` names more formats for each figure, such as "pdf,svg". A notebook that fails writes nothing.
-    `parameters` holds those by name. `quick` takes small sizes, to check that all runs, and `progress` says how far it
-    is.
+    `parameters` holds the values by name. `quick` takes small sizes, and `progress` says how far the run is.
     """
     formats = [each.strip().lower() for each in (format.split(",") if isinstance(format, str) else format)]
     for each in formats:

@@ -8,14 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pharmlib.basics.storage import check_writable
-from pharmlib.commands.options import (
-    LEVER_OPTIONS,
-    add_lever_options,
-    add_policy_options,
-    add_read_options,
-    policy_options,
-    read_options,
-)
+from pharmlib.commands.options import add_lever_options, add_policy_options, add_read_options, read_options
 from pharmlib.experiments.results import PARTS, Results
 from pharmlib.experiments.simulation import simulate
 from pharmlib.experiments.training import UPDATES, train
@@ -25,7 +18,7 @@ from pharmlib.loading.instances import load_instance
 from pharmlib.model.costs import TOTALS
 from pharmlib.model.instance import CALENDARS, Instance
 from pharmlib.model.sampling import DEFAULT_SEED
-from pharmlib.policies.named import POLICIES
+from pharmlib.policies.named import POLICIES, USERS
 from pharmlib.policies.value_function import DEFAULT_BETA
 from pharmlib.solvers.problem import TIME_LIMIT
 
@@ -82,8 +75,8 @@ def _instance(args: argparse.Namespace) -> Instance:
 def _simulate(args: argparse.Namespace) -> None:
     instance = _instance(args)
     options = _values(args, "days", "replications", "seed", "weights", "beta", "solver", "time_limit", "workers")
-    options |= policy_options(args) | _values(args, "believed_probability")
-    levers = _values(args, *LEVER_OPTIONS)
+    options |= _values(args, *USERS, "believed_probability")
+    levers = _values(args, "round_within", "bands", "reassign_within", "clinic_days")
     levers["bands"] = Levers.of(instance, bands=args.bands, options=read_options(args)).bands
     results = simulate(instance, args.policy, progress=True, **options, **levers)
     baseline = None

@@ -155,6 +155,8 @@ class Results:
         `leave_out` takes medications out of those five.
         """
         check_choice("baseline", policy, baseline.policies)
+        if isinstance(leave_out, str) and leave_out.split("+")[0].strip() in self.totals.columns[2:]:
+            return self.against(baseline, policy, measure=leave_out)  # A measure may stand in third place too.
         if self._patients() != baseline._patients():
             raise InputError(
                 "These runs met different patients. Compare runs with the same medications, seed, days, replications "

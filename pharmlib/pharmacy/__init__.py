@@ -6,7 +6,8 @@ Start at `planning.plan` and `replaying.replay`. Imports `loading`, `experiments
 from pharmlib.moved import released_names
 from pharmlib.pharmacy.estimation import estimate_instance
 from pharmlib.pharmacy.planning import plan
-from pharmlib.pharmacy.replaying import Replay, replay
+from pharmlib.pharmacy.replay_result import Replay
+from pharmlib.pharmacy.replaying import replay
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.sheet.plan import Plan
 

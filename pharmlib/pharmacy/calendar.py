@@ -55,13 +55,17 @@ def _at(time: datetime.time, moments: pd.Series) -> pd.Series:
     return moments.dt.normalize() + pd.Timedelta(hours=time.hour, minutes=time.minute)
 
 
+def is_instance(source: Any) -> bool:
+    """Whether these medications are an instance or a saved one, and so no table as its user wrote it."""
+    return isinstance(source, Instance) or (isinstance(source, str | Path) and Path(source).suffix.lower() == ".json")
+
+
 def _load(settings: Settings) -> tuple[Instance, MedicationTable]:
-    source = settings.medications
+    source: Any = settings.medications
     if source is None:
         raise InputError("Give the medication table, with --medications or in the settings.")
     is_thesis_table = isinstance(source, str) and source in THESIS_TABLES
-    is_saved = isinstance(source, str | Path) and Path(source).suffix.lower() == ".json"
-    if isinstance(source, Instance) or is_saved or is_thesis_table:
+    if is_instance(source) or is_thesis_table:
         # "toy" and "zgt" lend only their tables: the thesis's capacities are not this pharmacy's.
         instance = load_instance(source, capacity=None) if is_thesis_table else load_instance(source)
         return instance, MedicationTable.of(instance.medications)

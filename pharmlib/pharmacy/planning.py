@@ -25,7 +25,6 @@ from pharmlib.pharmacy.choice.gains import Gains, justified
 from pharmlib.pharmacy.choice.products import warn_of_mixed_products
 from pharmlib.pharmacy.choice.reasons import Explainer
 from pharmlib.pharmacy.estimation import estimate_before
-from pharmlib.pharmacy.export.checks import question_days
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn_of_made_bags, warn_of_mixed_rows
 from pharmlib.pharmacy.export.orders import read_history, read_requests
 from pharmlib.pharmacy.policy_checks import check_same_day_cost, notes_on_options, unused_options, warn_of_unknown_risk
@@ -148,7 +147,6 @@ def _read_morning(source: Source, settings: Settings) -> _Morning:
     given.attrs = {}
     _refuse_made_later(source, given, today)
     warn_of_made_bags(given, pharmacy.instance.names, today)
-    question_days(given, today)
 
     requests = pharmacy.with_times(given[given["status"] != LEFT_OUT].reset_index(drop=True))
     stock = stock_today(pharmacy, requests, today)

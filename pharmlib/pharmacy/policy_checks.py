@@ -9,7 +9,7 @@ from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import listed
 from pharmlib.model.state import Policy
 from pharmlib.pharmacy.books import Books
-from pharmlib.pharmacy.calendar import Pharmacy
+from pharmlib.pharmacy.calendar import Pharmacy, is_instance
 from pharmlib.policies.advice import EVEN_THE_DEAREST, WHERE_RISK_IS_UNKNOWN, note_on_no_risk
 from pharmlib.policies.named import USERS, WEIGHING_RISK, no_effect, our_name, same_day_cost_of, unreached_options
 from pharmlib.policies.one_day import OneDayPolicy
@@ -31,7 +31,9 @@ def check_same_day_cost(pharmacy: Pharmacy, requests: pd.DataFrame, policies: It
         raise InputError(
             f"Doses of {listed(unknown)} have no disposal_probability, so {EVEN_THE_DEAREST}. {WHERE_RISK_IS_UNKNOWN}"
         )
-    for note in note_on_no_risk(pharmacy.instance, pharmacy.records(requests)):
+    for note in note_on_no_risk(
+        pharmacy.instance, pharmacy.records(requests), is_instance(pharmacy.settings.medications)
+    ):
         warn(note)
 
 

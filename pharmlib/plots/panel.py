@@ -202,9 +202,8 @@ class Panel(ipywidgets.VBox):
         policies = _as_advised(instance, self.policies.value)
         results = _simulated(instance, policies, _MOST_YEARS_WITH_LEVERS, **self._levers())
         baseline = results.policies[0]
-        savings = results.against(
-            _simulated(instance, {baseline: policies[baseline]}, _MOST_YEARS_WITH_LEVERS), baseline
-        )
+        without_levers = _simulated(instance, {baseline: policies[baseline]}, _MOST_YEARS_WITH_LEVERS)
+        savings = results.against(without_levers, baseline)
         self.costs = savings["bill_saved"]
         words = f"with {'; '.join(results.levers)}. Euros a year, against {baseline} with no lever:"
         table = savings_in_words(savings).to_html(border=0, col_space="11em")

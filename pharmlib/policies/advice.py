@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pharmlib.basics.storage import THESIS_TABLES
 from pharmlib.basics.text import listed
 from pharmlib.model.instance import Instance
 from pharmlib.policies.by_hand import CHEAP
@@ -15,11 +16,13 @@ WHERE_RISK_IS_UNKNOWN = (
 EVEN_THE_DEAREST = "a same_day_cost would make even the most expensive doses early"
 
 
-def note_on_no_risk(instance: Instance, requests: np.ndarray) -> list[str]:
-    """For a policy with a same_day_cost that sees these requests. In an instance, a blank risk has become 0."""
+def note_on_no_risk(instance: Instance, requests: np.ndarray, may_be_blank: bool = True) -> list[str]:
+    """For a policy with a same_day_cost that sees these requests. An instance has made each blank risk a 0."""
     in_table = instance.table["disposal_probability"].to_numpy()
     if len(requests) and not in_table.any() and not requests["eta"].any():
         return [f"Every disposal_probability is 0, so {EVEN_THE_DEAREST}."]
+    if not may_be_blank or instance.name in THESIS_TABLES:  # ZGT recorded its zeros.
+        return []
     medication = requests["medication"]
     is_expensive = requests["dose"] * instance.catalogue.medications["price"][medication] >= CHEAP
     has_no_risk = (requests["eta"] == 0) & (in_table[medication] == 0)

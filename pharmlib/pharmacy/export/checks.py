@@ -12,8 +12,8 @@ from pharmlib.tables.table import Table
 from pharmlib.tables.warnings import name_rows, warn
 
 MAX_VIALS_PER_DOSE = 10_000
-_SOON = 14  # days either side of the plan, in which an export has most of its orders
-_TOO_FAR = 1000  # days. The longest courses are booked two years ahead.
+_SOON = datetime.timedelta(14)  # either side of the plan, in which an export has most of its orders
+_TOO_FAR = datetime.timedelta(1000)  # The longest courses are booked two years ahead.
 _SAYS_AM = re.compile(r"\d ?am\b", re.IGNORECASE)
 
 
@@ -59,17 +59,18 @@ def question_clock(table: Table, column: str) -> None:
         )
 
 
-def question_days(requests: pd.DataFrame, today: datetime.date) -> None:
-    """Warn of open requests that would wait in silence, because of a slip in their date."""
+def question_days(requests: pd.DataFrame, cells: pd.Series, today: datetime.date) -> None:
+    """Warn of open requests that would wait in silence, because of a slip in their date. `cells` has it as given."""
     waiting = requests[requests["status"] == "open"].dropna(subset="appointment")
     days = waiting["appointment"]
-    ahead = (days - pd.Timestamp(today)).dt.days
+    ahead = days - pd.Timestamp(today)
     if (too_far := waiting["request"][ahead > _TOO_FAR]).size:
         warn(f"Check the year of {some(too_far)}: the appointment is on {day_name(days[too_far.index[0]])}.")
 
     # A spreadsheet that reads 04/03 month first turns one week into dates that are a month apart.
     far = set(days[ahead.abs() > _SOON])
-    swapped = {day for day in far if day.day <= 12 and abs((_other_way(day) - today).days) <= _SOON}
+    is_settled = ~cells[days.index].astype(str).str.match(r"\s*\d\d?[-/.]\d")  # The reader questions text like 04/03.
+    swapped = {day for day in far & set(days[is_settled]) if day.day <= 12 and abs(_other_way(day) - today) <= _SOON}
     near = set(days) - far
     some_are_right = any(day.day <= 12 and day.day != day.month for day in near)
     if 2 * len(swapped) > len(far) and (len(swapped) > 1 or not near) and not some_are_right:

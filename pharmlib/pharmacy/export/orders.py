@@ -52,6 +52,7 @@ def read_requests(
     table.values["kept_as"] = kept_as(table, settings)
     _keep_doubtful_rows(table)
     requests = table.checked()
+    checks.question_days(requests, table.raw["appointment"], _day_of_plan(settings).date())
     requests.attrs = {"time_zone": table.time_zone, "notes": not_compounded_note(requests) + only_note(requests)}
     return requests
 

@@ -23,6 +23,8 @@ REMEMBERED = datetime.timedelta(days=14)
 
 def last_day(pharmacy: Pharmacy, name: str, dose: Dose) -> datetime.date:
     """The last day on which a bag of this medication keeps, if it was made as late as it can have been."""
+    if name not in pharmacy.shelf_days:  # It has left the table, so only its appointment says whether a bag matters.
+        return datetime.date.min
     if dose.made_at:
         latest = dose.made_at
     elif dose.day and dose.day != dose.needed.date():
@@ -38,7 +40,7 @@ def may_exist(pharmacy: Pharmacy, name: str, dose: Dose, appointment: datetime.d
         return False
     if pd.notna(appointment) and appointment.date() >= today:
         return True
-    return name in pharmacy.instance.names and last_day(pharmacy, name, dose) >= today
+    return last_day(pharmacy, name, dose) >= today
 
 
 def with_doses(account: Account, rows: list[Row]) -> Account:

@@ -68,8 +68,7 @@ class Knowledge:
         """The bags in a file's accounts that may still exist, and that the run does not know of."""
         read_on, replaced_on = _written_on(self.read), _written_on(accounts)
         read_is_older = bool(read_on and replaced_on and read_on < replaced_on)
-        # A medication that has left the table has no shelf life, which matching a bag to a row needs.
-        rows = rows_by_medication(self.requests[self.requests["medication"].isin(list(self.read))])
+        rows = rows_by_medication(self.requests)
         unknown: Bags = {}
         for name, account in accounts.items():
             record = Record(self.pharmacy, name, with_doses(account, rows[name]), rows[name], self.today)
