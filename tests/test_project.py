@@ -1,6 +1,7 @@
 """The files around the code: they must agree with it."""
 
 import ast
+import inspect
 import json
 import re
 import shlex
@@ -11,13 +12,16 @@ import tomllib
 from importlib import import_module
 from importlib.util import find_spec
 
+import numpy as np
 import pandas as pd
 import pytest
 from packaging.requirements import Requirement
 
 import pharmlib
 from pharmlib.basics.storage import ROOT
+from pharmlib.commands.main import main
 from pharmlib.plots import rounded_euros
+from pharmlib.policies.advice import CAUTIOUS_PRICE, CAUTIOUS_RISK
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -71,6 +75,8 @@ def check_experiments_page(names):
     days = names["results"].by_day
     assert days["doses"][days["day"] % 7 == 2].sum() == 0 == days["overtime"].sum()
     assert names["results"].saving("zgt", "avoidable + labour").loc["rolling", "low"] > 0
+    assert names["axes"].get_xticks().tolist() == [10, 12, 16]
+    assert len({table.loc["zgt", "mean"] for table in names["tables"].values()}) == 3
 
 
 def check_what_ifs_page(names):
@@ -109,11 +115,12 @@ def test_a_pages_examples_give_sensible_results(page, command, tmp_path, monkeyp
                 status, printed, _ = command(*words)
                 assert status == 0 and printed and not re.search(r"\bnan\b", printed, re.IGNORECASE), line
                 assert "--out" not in words or (tmp_path / words[words.index("--out") + 1]).stat().st_size, line
+    assert all(path.read_bytes() == (ROOT / "data" / path.name).read_bytes() for path in (tmp_path / "data").iterdir())
     if any(language == "python" for language, _ in blocks):
         CHECKS[page.name](names)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("C*.md")], ids=lambda page: page.name)
 def test_a_pages_links_lead_somewhere(page):
     for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists(), link
@@ -154,38 +161,88 @@ def saved(advice, pharmacy, policy):
 
 
 PUBLISHED, CAPS = "As published", "Caps and sizes (made up)"
-ADVISED = ["day-ahead", "advised"]
+ADVISED = ["day-ahead", "rolling"]
 
 
-def test_the_readmes_numbers_are_the_notebooks(advice):
-    pharmacies = [PUBLISHED, "Without the doubtful rows", CAPS]
-    for (_, loses, *savings), pharmacy in zip(table_rows(PAGES[0], "Pharmacy"), pharmacies, strict=True):
-        assert loses == rounded_euros(advice.loc[pharmacy, "baseline"].iloc[0])
+@pytest.fixture(scope="module")
+def stops():
+    return pd.read_csv(ROOT / "figures" / "nb08_go_ahead.csv").set_index(["policy", "told", "stopped_percent"])
+
+
+def test_the_readmes_numbers_are_the_notebooks(advice, stops):
+    pharmacies = [PUBLISHED, "As published, risk counted", "10.5% stopped on the morning", "Without the doubtful rows"]
+    for (_, loses, told, *savings), pharmacy in zip(table_rows(PAGES[0], "Pharmacy"), [*pharmacies, CAPS], strict=True):
+        row = advice.loc[pharmacy].iloc[0]
+        assert (loses, told) == (rounded_euros(row["baseline"]), f"{row['told']:.0%}")
         assert savings == [saved(advice, pharmacy, policy) for policy in ("zgt-best-rule", *ADVISED)]
-    (share,) = re.findall(r"one drug gives (\d+%)", " ".join(PAGES[0].read_text(encoding="utf-8").split()))
+    text = " ".join(PAGES[0].read_text(encoding="utf-8").split())
+    (share,) = re.findall(r"one drug gives (\d+%)", text)
     assert f"Medication 54 gives {share}" in printed_by("08")
+
+    def loses_from(*line):
+        percent = stops.loc[line, "percent"][::-1]
+        return np.interp(0, percent, percent.index)
+
+    rule, myopic = (loses_from(policy, "the thesis's") for policy in ("zgt-new-rule", "myopic"))
+    ours = np.mean([loses_from(policy, "told 1%") for policy in ADVISED])
+    assert f"from about {rule:.0f}%, and `myopic` from {myopic:.0f}%. Told 1%, ours lose from about {ours:.0f}%" in text
 
 
 def test_the_advice_and_notebook_00_repeat_the_tables_savings(advice):
     cells = json.loads((ROOT / "notebooks" / "00_start_here.ipynb").read_bytes())["cells"]
     headline = "".join(cells[-1]["source"]).split("## What we recommend")[1].split("##")[0]
-    for text in (headline, (ROOT / "docs" / "advice.md").read_text(encoding="utf-8")):
+    page = (ROOT / "docs" / "advice.md").read_text(encoding="utf-8")
+    for text in (headline, page):
         assert re.findall(r"saves (\d+%)", text) == [saved(advice, PUBLISHED, policy) for policy in ADVISED]
+    assert re.findall(r"\*\* or (\d+%) with", page) == [saved(advice, CAPS, policy) for policy in ADVISED]
 
 
-def test_the_advices_sentences_follow_from_the_table(advice):
+def test_the_advices_sentences_follow_from_the_table(advice, stops):
     advised = advice.query("policy in @ADVISED")
     is_tight = advised.index.get_level_values("pharmacy").isin(["Tight capacity", "Both of those (made up)"])
     assert (advised["percent_high"] > 0).all()
     assert (advised["moved_percent"][~is_tight] < 3).all() and (advised["moved_percent"][is_tight] > 0).all()
     assert advice.loc[("Caps on everything (made up)", "day-ahead"), "percent_low"] < 0
-    assert advised.xs("advised", level="policy")["percent"].idxmin() == "Many cancellations (made up)"
+    cautious = stops.xs(f"told {CAUTIOUS_RISK:.0%}, the cautious figure", level="told")
+    assert (cautious["percent_low"] > 20).all() and (cautious["moved_percent"] < 3).all()
 
 
 def test_the_example_settings_are_the_advised_ones():
     *_, with_software = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "advice.md").read_text("utf-8"), re.DOTALL)
     example = tomllib.loads((ROOT / "data" / "example_settings.toml").read_text(encoding="utf-8"))
     assert tomllib.loads(with_software).items() <= example.items()
+    assert (example["disposal_probability"], example["same_day_cost"]) == (CAUTIOUS_RISK, CAUTIOUS_PRICE)
+    with_risk = pd.read_csv(ROOT / "data" / "example_medications.csv", skiprows=1)
+    without = pd.read_csv(ROOT / "data" / example["medications"], skiprows=1)
+    assert with_risk.drop(columns="disposal_probability").equals(without)
+
+
+def test_the_version_is_the_same_everywhere(capsys):
+    assert pharmlib.__version__ == PROJECT["version"]
+    assert f"version: {pharmlib.__version__}" in (ROOT / "CITATION.cff").read_text()
+    release = pharmlib.__version__.rpartition(".")[0]
+    assert re.search(r"## (\S+)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[1] == release
+    assert (ROOT / "tests" / "fixtures" / f"release_{release}.json").exists()
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out == f"pharmlib {pharmlib.__version__}\n"
+
+
+def public_functions():
+    for module in map(import_module, ("pharmlib", "pharmlib.plots", "pharmlib.levers", "pharmlib.regression")):
+        for offered in (getattr(module, name) for name in module.__all__):
+            yield offered
+            if inspect.isclass(offered) and not issubclass(offered, Exception):
+                yield from (getattr(offered, name) for name in vars(offered) if name[0] != "_")
+
+
+def test_each_public_docstring_names_all_arguments():
+    unnamed = []
+    for function in (each for each in public_functions() if inspect.isfunction(each) or inspect.ismethod(each)):
+        words = re.findall(r"\w+", (inspect.getdoc(function) or "").partition(">>>")[0])
+        names = [name for name in inspect.signature(function).parameters if name != "self" and name[0] != "_"]
+        unnamed += [f"{function.__qualname__}: {name}" for name in names if name not in words]
+    assert unnamed == []
 
 
 def test_the_api_page_lists_every_public_name():

@@ -21,7 +21,7 @@ from pharmlib.commands.reproduction import NOTEBOOKS
 FOLDER = Path(__file__).parent / "fixtures" / "release_1.0"
 RELEASED = json.loads((FOLDER / "interface.json").read_text())
 # From 1.3 on, a fixture holds only what its release added.
-LATER = {n: json.loads((FOLDER.parent / f"release_{n}.json").read_text()) for n in ("1.1", "1.2", "1.3", "1.4")}
+LATER = {path.stem[8:]: json.loads(path.read_text()) for path in sorted(FOLDER.parent.glob("release_*.json"))}
 RELEASES = {"1.0": RELEASED, **LATER}
 EXAMPLES = {f"{n} {page}": blocks for n, each in RELEASES.items() for page, blocks in each.get("examples", {}).items()}
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)

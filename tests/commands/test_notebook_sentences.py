@@ -1,12 +1,17 @@
 """A notebook's computed sentences name their instance, and stay true for other parameters than the defaults."""
 
+import inspect
 import json
+import linecache
 import re
+import sys
 import textwrap
+import types
 
 import matplotlib.pyplot as plt
 import pytest
 
+import pharmlib
 from pharmlib import DATA, InputError, plots
 from pharmlib.commands.notebook_parameters import read_parameters
 from pharmlib.commands.reproduction import NOTEBOOKS
@@ -102,8 +107,41 @@ def test_the_hints_of_notebook_02_work_and_the_conclusion_says_what_they_did(con
     assert "**differ**" in text
 
 
-def test_notebook_02_shows_the_morning_that_an_edit_makes_impossible(conclusion):
-    with pytest.raises(ValueError, match=r"infeasible in State\(y="):
+def test_the_day_that_notebook_02_shows_is_decided_by_its_own_mip(conclusion):
+    nothing_early = "for i in np.flatnonzero(tau > 0):\n    model.a[i].fix(0)"
+    text, _ = conclusion("02", in_daily_mip(nothing_early), day=1, check_days=1)
+    assert "On day 1 at ZGT, our MIP makes 0 doses early" in text
+
+
+def test_notebooks_02_and_03_run_on_a_thesis_with_one_more_basis_function(conclusion, monkeypatch, capsys):
+    """The edit that the docstring of `basis` invites, written as a number."""
+    source = inspect.getsource(pharmlib.thesis)
+    edited = types.ModuleType("pharmlib.thesis")
+    edited.__file__ = "edited_thesis.py"
+    source = source.replace("    return phi\n", '    phi["value"] = (Sa.m * pharmacy.P[Sa.y]).sum()\n    return phi\n')
+    monkeypatch.setitem(linecache.cache, edited.__file__, (0, None, source.splitlines(True), edited.__file__))
+    monkeypatch.setitem(sys.modules, "pharmlib.thesis", edited)
+    monkeypatch.setattr(pharmlib, "thesis", edited)
+    exec(compile(source, edited.__file__, "exec"), vars(edited))
+
+    assert "agree to the cent" in conclusion("02", day=5, check_days=3)[0]
+    text, names = conclusion("03", ("replications=years", "days=14, replications=2"), hand_iterations=20)
+    assert names["thetas"]["lookahead"]["value"] != 0 and "Against `myopic` it" in text
+    assert "thesis.basis has been edited" in capsys.readouterr().out
+
+
+def test_a_medications_share_of_the_saving_counts_overtime_in_the_whole(conclusion):
+    text, names = conclusion("05", capacity=83, penalty=500.0, years=2, check_days=1)
+    results = names["results"]
+    costs = results.by_medication.query("medication == '54'").groupby("policy")["avoidable"].sum()
+    totals = results.totals.groupby("policy")[["avoidable", "overtime"]].sum()
+    whole, overtime = totals.loc["zgt"] - totals.loc["myopic"]
+    assert names["pharmacy"].penalty == 500 and overtime > 0.2 * whole
+    assert f"Medication 54 alone gives {(costs['zgt'] - costs['myopic']) / whole:.0%} of" in text
+
+
+def test_notebook_02_names_the_day_that_an_edit_makes_impossible(conclusion):
+    with pytest.raises(ValueError, match="On day 4: The MIP is infeasible. Does a constraint of yours"):
         conclusion("02", in_daily_mip("model.few = pyo.Constraint(expr=sum(model.n.values()) <= 40)"), check_days=28)
 
 

@@ -233,8 +233,9 @@ def test_nbval_fails_when_a_number_a_drawing_or_a_committed_csv_differs(publishe
 def test_every_committed_figure_is_drawn_by_a_notebook():
     stored = "".join(path.read_text(encoding="utf-8") for path in reproduction.NOTEBOOKS.glob("*.ipynb"))
     drawn = set(re.findall(r"<Figure (\w+): ", stored))
-    for kind in ("png", "csv"):
-        assert {path.stem for path in (ROOT / "figures").glob(f"*.{kind}")} == drawn
+    savings = {f"nb{number}_savings" for number in ("04", "05", "08", "13")}
+    for kind, names in {"png": drawn, "csv": drawn | savings}.items():
+        assert {path.stem for path in (ROOT / "figures").glob(f"*.{kind}")} == names
 
 
 @pytest.mark.parametrize("path", sorted(reproduction.NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)

@@ -191,7 +191,7 @@ def test_a_probability_that_takes_effect_is_not_remarked_and_one_that_does_not_i
     table = replication_patients(toy, 60).frame(toy)
     bare = table.drop(columns=["disposal_probability", "cancelled"])
     simulate(toy.with_medications(disposal_probability=0.1), "myopic", patients=bare)
-    with pytest.warns(UserWarning, match="drop the column cancelled"):
+    with pytest.warns(UserWarning, match="follow that probability.*spillage . discarded . caps . overtime"):
         simulate(toy, "myopic", patients=table.assign(disposal_probability=0.1))
     with pytest.warns(UserWarning, match="All 5 replications met the same patients"):
         simulate(toy, "myopic", patients=table, replications=5, workers=1)

@@ -188,7 +188,7 @@ def test_an_early_dose_without_a_chance_of_cancellation_is_said_at_the_top(plann
     rows = "1,a,60,2026-03-30,", f"2,a,40,2026-03-31,{own}", "3,b,60,2026-03-30,"
     result = planned(*rows, columns="disposal_probability", medications=table)
     assert result.to_dict()["make"] == ["1", "2", "3"]
-    assert [each.startswith("Doses of a are") and "1%" in each for each in result.warnings] == [True] * warns
+    assert [each.startswith("Doses of a are") and "take 7%" in each for each in result.warnings] == [True] * warns
 
 
 def test_an_instance_cannot_tell_a_missing_chance_from_0_and_gets_a_note(planned, csv):

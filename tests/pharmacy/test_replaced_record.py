@@ -272,3 +272,48 @@ def test_a_mornings_count_is_less_what_todays_sheet_listed_before_it_was_cancell
     result = run("noon.csv", TUE, "count.csv", "v_tue.csv", just_counted=just_counted)
     assert result.medications.loc["trastuzumab", "from_open_vials"] == (350 if just_counted else 0)
     assert any("Count the open vials of trastuzumab" in each for each in result.warnings) != just_counted
+
+
+@pytest.fixture
+def step(one_drug, tmp_path, monkeypatch):
+    """Plan request A for Friday as "dose,status,made_on,made_dose", and make it at once if it is open."""
+    monkeypatch.chdir(tmp_path)
+
+    def plan_it(cells, date, start, out):
+        dose, rest = cells.split(",", 1)
+        options = {"medications": one_drug(shelf_life_days=7), "policy": lambda state: state.may}
+        return run(rows(f"A,a,{dose},{FRI},{rest}"), date, start, out, **options)
+
+    return plan_it
+
+
+def test_an_older_file_settles_nothing_in_a_later_one(step):
+    step("60,made,,", MON, None, "mon.csv")
+    step("50,,,", TUE, "mon.csv", "tue.csv")  # a remake
+    assert "request A (a 50," in alarm(step("50,cancelled,,", TUE, "mon.csv", "tue.csv"))
+
+
+@pytest.mark.parametrize("second", ["50,,,", "60,,,"])
+def test_another_days_listing_neither_is_the_bag_nor_settles_it(step, second):
+    step("60,,,", MON, None, "mon.csv")
+    step(second, TUE, None, "tue.csv")
+    assert "request A (a 60," in alarm(step("60,cancelled,,", TUE, "tue.csv", "mon.csv"))
+
+
+def test_a_made_bag_whose_remake_is_listed_is_named_once(step):
+    step("60,made,,", MON, None, "vials.csv")
+    assert "request A (a 60," in alarm(step("50,,,", MON, None, "vials.csv"))
+    assert by_request(step("50,made,,", MON, "vials.csv", None)) == {"A": "skip"}
+    assert "60" not in Path("vials.csv").read_text("utf-8")
+
+
+def test_a_file_of_version_1_knows_a_bag_only_by_its_id(step):
+    Path("old.csv").write_text(f'medication,remaining,expires,left_on,counted,format_version\na,0,,{MON},"[""A""]",1\n')
+    assert alarm(step("60,,,", TUE, None, "old.csv")) == ""
+
+
+@pytest.mark.parametrize(("date", "warns"), [(TUE, True), ("2026-03-10", False)])
+def test_the_bag_of_a_medication_that_has_left_the_table_counts_until_its_appointment(step, one_drug, date, warns):
+    step("60,,,", MON, None, "vials.csv")
+    moved = rows("A,a,60,2026-03-20,cancelled,,")
+    assert bool(alarm(run(moved, date, None, "vials.csv", medications=one_drug(medication="b")))) == warns

@@ -177,7 +177,7 @@ def test_a_replay_counts_the_doses_on_the_day():
     history = history.assign(ordered=MONDAY, cancelled=[None, None, None, TUESDAY])
     result = replay(history, TABLE, "on-the-day,day-ahead,rolling", **ADVICE)
     assert [each["same_day_doses"] for each in result.to_dict()["policies"].values()] == [3, 2, 2]
-    assert re.search(r"same_day_doses\non-the-day .* 3\n", str(result))
+    assert re.search(r"same_day_doses\nzgt .*\non-the-day .* 3\n", str(result))
     assert result.totals["lost"].tolist() == [0, 0, 0] and not result.warnings
 
 
@@ -195,4 +195,4 @@ def test_an_empty_watch_list_gets_a_note(case):
     case("empty_watch_list")
     empty, watching = (plan("orders.csv", "meds.csv", date=MONDAY, policy="by-hand", dear=dear) for dear in (None, 900))
     assert any("lower dear" in note for note in empty.notes) and not empty.warnings
-    assert actions(watching) == ["make", "make"] and not watching.notes
+    assert actions(watching) == ["make", "make"] and watching.notes == ["The watch list of by-hand: cabazitaxel."]

@@ -124,7 +124,7 @@ def play(folder, trouble, check, one_file=True, seeds=SEEDS):
 
 
 def test_with_one_file_every_wrong_bag_is_named_and_no_plan_uses_what_is_not_there(tmp_path):
-    bags = {"wrong bag", "bag without a row", "bag of an open order", "booked late", "destroyed", "remake"}
+    bags = {"wrong bag", "bag without a row", "booked late", "destroyed", "remake"}
     vials = {"open vial", "count", "count of one", "half a batch"}
     seeds = sorted({*SEEDS[::2], 14, 47}) if "PHARMLIB_WEEKS" not in os.environ else SEEDS
     assert play(tmp_path, True, check_bags_are_named, seeds=seeds) >= bags | vials | {"rerun", "fewer boxes"}
@@ -132,7 +132,8 @@ def test_with_one_file_every_wrong_bag_is_named_and_no_plan_uses_what_is_not_the
 
 def test_with_two_files_that_get_mixed_up_every_wrong_bag_is_still_named(tmp_path):
     slips = {"noon rerun, warned", "noon rerun, quiet", "fresh count, warned", "bag in a replaced file"}
-    assert play(tmp_path, True, check_bags_are_named, one_file=False, seeds=SEEDS[1::2]) >= slips
+    seen = play(tmp_path, True, check_bags_are_named, one_file=False, seeds=SEEDS[1::2])
+    assert seen >= slips | {"bag of an open order"}
 
 
 def test_weeks_in_which_nothing_goes_wrong_have_no_warning(tmp_path):

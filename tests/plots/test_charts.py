@@ -78,3 +78,18 @@ def test_the_intervals_of_two_policies_stand_side_by_side(results, folder):
     first, second = (bars.lines[0].get_xydata() for bars in axes.containers)
     assert [label.get_text() for label in axes.get_xticklabels()] == ["now", "later"]
     assert (first[:, 0] < second[:, 0]).all() and first[0, 1] == results.saving("zgt").loc["myopic", "percent"]
+
+
+def test_numbers_stand_where_they_belong_on_the_axis(results):
+    axes = plt.figure().subplots()
+    plots.percent_lines(axes, pd.concat(dict.fromkeys([130, 80, 90], results.saving("zgt").loc[["myopic"]])), "zgt")
+    assert axes.containers[0].lines[0].get_xdata().tolist() == [80, 90, 130]
+
+
+def test_the_savings_are_one_tidy_table(results, folder):
+    plots.write_savings("saved", results, "zgt")
+    table = pd.read_csv(folder / "saved.csv")
+    saving = results.saving("zgt", "thesis_cost")
+    assert list(table) == ["policy", "baseline", "measure", *saving] and len(table) == 3 * len(saving)
+    written = table.query("measure == 'thesis_cost' and baseline == 'zgt'").set_index("policy")[list(saving)]
+    pd.testing.assert_frame_equal(written, saving, rtol=1e-6, check_dtype=False)

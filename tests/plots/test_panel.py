@@ -1,5 +1,7 @@
+import pandas as pd
 import pytest
 
+from pharmlib import simulate
 from pharmlib.plots.panel import Panel, what_if
 
 
@@ -48,3 +50,13 @@ def test_the_panel_shows_its_choices_and_that_it_is_working(toy):
     panel.rounding.label = "within 5%"
     panel.rounding.label = "off"
     assert panel.rounding.index == 0
+
+
+@pytest.mark.slow
+def test_the_panel_opens_on_current_practice_and_the_advice_and_says_so(toy):
+    small = toy.replace(arrival_rate=14, capacity=14)
+    panel = Panel(small)
+    advised = {"margin": 0.07, "same_day_cost": 70, "believed_probability": 0.07}
+    expected = simulate(small, "zgt,day-ahead,rolling", replications=20, workers=1, **advised).summary()
+    pd.testing.assert_frame_equal(panel.costs, expected)
+    assert all(words in panel.caption.value for words in ("zgt is current practice", "told 7%", "€70", "Ctrl"))

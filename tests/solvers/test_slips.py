@@ -250,7 +250,7 @@ def with_a_start(model):
 DOUBTFUL = [
     (with_one_of_two_rows, "model.options holds", True),
     (with_a_helper_model, "x of another model", True),
-    (with_a_start, r"model.a\[...\].fix\(0\)", False),
+    (with_a_start, r"= 1 sets only a starting value.*model.a\[...\].fix\(1\)", False),
     (lambda model: 20 * early(model), r"model.cost.expr \+= term", False),
 ]
 
