@@ -3,7 +3,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - highspy>=1.12,!=1.14.0
+  - highspy>=1.12,!=1.14.0,!=1.15.*
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - ipython>=8.20
@@ -25,6 +25,7 @@ dependencies:
   - statsmodels>=0.14.6
   - tqdm>=4.66
   # For the tests
+  - dask-core
   - distributed
   - hypothesis
   - psutil
