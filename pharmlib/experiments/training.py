@@ -57,7 +57,7 @@ def train(
 
     `update="printed"` fits today's observed value to the state after today's decision; "previous" fits it to
     yesterday's. Old observations fade by 1 - delta / k, so `delta=0` is the stationary method. The history keeps
-    one iteration in `sample_every`, and by default about 1,000 in all.
+    one in `sample_every` of the `iterations`, and by default about 1,000 in all.
     The `instance` is the pharmacy, `beta` the discount, and `seed` picks the patients. `solver` and `time_limit` are as
     in `best_decision`. `progress` shows a bar.
 
