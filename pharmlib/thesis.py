@@ -367,8 +367,8 @@ def _check_patients(patients: Table, days: int, calendar: str | None = None) -> 
 
 def _check_basis(theta: dict, adds: dict, if_none_waits: dict, if_some_wait: dict, waits: np.ndarray) -> None:
     for f, phi in if_some_wait.items():
-        from_terms = np.sum(if_none_waits[f]) + (adds[f][waits].sum() if f in adds else 0)
-        if not abs(np.sum(phi) - from_terms) <= 1e-6 * (1 + abs(from_terms)):
+        from_terms = np.asarray(if_none_waits[f]).sum() + (adds[f][waits].sum() if f in adds else 0)
+        if not abs(np.asarray(phi).sum() - from_terms) <= 1e-6 * (1 + abs(from_terms)):
             raise ValueError(f"Basis function {f!r} is no sum over the waiting requests, which the linear MIP needs.")
     extra = [f for f, weight in theta.items() if weight and f not in if_some_wait]
     if unmatched := extra + [f for f in adds if f not in theta and adds[f].any()]:

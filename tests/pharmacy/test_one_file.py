@@ -151,3 +151,11 @@ def test_all_booked_drops_only_the_lines_of_unchanged_doses_and_no_bag(one_drug,
 def test_all_booked_is_not_for_a_settings_file(csv):
     with pytest.raises(InputError, match="all_booked is true of one run only"):
         Settings.load(csv("all_booked = true", name="settings.toml"))
+
+
+def test_a_plan_that_wrote_the_one_file_in_the_meantime_is_seen(in_case):
+    in_case("record_overwritten")
+    first, second = (plan(export, settings="settings.toml", date=TUE) for export in ("am.csv", "noon.csv"))
+    first.save(open_vials="vials.csv")
+    second.save(open_vials="vials.csv")
+    assert "request 2 (pembrolizumab 170 mg" in second.warnings[0]

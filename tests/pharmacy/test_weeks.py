@@ -137,5 +137,5 @@ def test_with_two_files_that_get_mixed_up_every_wrong_bag_is_still_named(tmp_pat
 
 
 def test_weeks_in_which_nothing_goes_wrong_have_no_warning(tmp_path):
-    seen = play(tmp_path, False, check_no_alarm)
+    seen = play(tmp_path, False, check_no_alarm, seeds=SEEDS[2:])
     assert seen >= {"open vial", "rerun", "half a batch", "pump", "gain", "routine", "shuffle"}

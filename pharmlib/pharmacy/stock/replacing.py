@@ -25,6 +25,7 @@ import pandas as pd
 
 from pharmlib.basics.storage import may_hold_a_record, replacing
 from pharmlib.pharmacy.calendar import Pharmacy
+from pharmlib.pharmacy.settings import files_among
 from pharmlib.pharmacy.stock.doses import GONE, LISTED, MADE, STATES, Dose, rows_by_medication
 from pharmlib.pharmacy.stock.following import Stock
 from pharmlib.pharmacy.stock.record import Record, may_exist, with_doses
@@ -43,19 +44,24 @@ class Knowledge:
     requests: pd.DataFrame
     read: dict[str, Account]  # the vial file that it started from
     written: dict[str, Account]  # the one that it writes
+    bytes_read: bytes | None
 
     @classmethod
     def of(cls, pharmacy: Pharmacy, today: datetime.date, stock: Stock, written: dict[str, Account]) -> "Knowledge":
         # A plan holds this, and must pickle also if a policy is a lambda.
         settings = replace(pharmacy.settings, policy=None, baseline="zgt")
         read = {name: record.account for name, record in stock.records.items()}
-        return cls(replace(pharmacy, settings=settings), today, stock.requests, read, written)
+        bytes_read = next((file.read_bytes() for file in files_among(settings.open_vials) if file.is_file()), None)
+        return cls(replace(pharmacy, settings=settings), today, stock.requests, read, written, bytes_read)
 
     def keep_records(self, outputs: list[Path]) -> tuple[list[str], Bags]:
-        """Copy each of these files that must not be lost. Returns a warning for each, and the bags to take over."""
+        """Copy each of these files that must not be lost. Returns a warning for each, and the bags to take over.
+
+        The run knows all that is in the file that it read, if nobody has changed that since.
+        """
         warnings = []
         all_unknown: Bags = defaultdict(list)
-        for path in filter(may_hold_a_record, outputs):
+        for path in (each for each in outputs if may_hold_a_record(each) and each.read_bytes() != self.bytes_read):
             accounts, is_whole = read_records(path, self.pharmacy.medications.sizes, self.pharmacy.settings)
             unknown = self._unknown_bags(accounts)
             if unknown or not is_whole:
