@@ -14,6 +14,7 @@ from clinic import Clinic, at, exact, replaced_file_warning
 
 FIRST, LAST = map(int, os.environ.get("PHARMLIB_WEEKS", "0-7").split("-"))
 SEEDS = range(FIRST, LAST + 1)
+IS_LONG = "PHARMLIB_WEEKS" in os.environ  # Otherwise each test plays a few seeds, to save time.
 pytestmark = pytest.mark.slow
 POLICIES = [
     ("risk-aware", {}),
@@ -108,7 +109,7 @@ def check_no_alarm(clinic, result, listed, just_counted):
             assert (line.action, line.caution) == ("skip", "")
 
 
-def play(folder, trouble, check, one_file=True, seeds=SEEDS):
+def play(folder, trouble, check, seeds, one_file=True):
     seen = Counter()
     for seed in seeds:
         (folder / str(seed)).mkdir()
@@ -126,16 +127,16 @@ def play(folder, trouble, check, one_file=True, seeds=SEEDS):
 def test_with_one_file_every_wrong_bag_is_named_and_no_plan_uses_what_is_not_there(tmp_path):
     bags = {"wrong bag", "bag without a row", "booked late", "destroyed", "remake"}
     vials = {"open vial", "count", "count of one", "half a batch"}
-    seeds = sorted({*SEEDS[::2], 14, 47}) if "PHARMLIB_WEEKS" not in os.environ else SEEDS
+    seeds = SEEDS if IS_LONG else [0, 2, 14, 47]
     assert play(tmp_path, True, check_bags_are_named, seeds=seeds) >= bags | vials | {"rerun", "fewer boxes"}
 
 
 def test_with_two_files_that_get_mixed_up_every_wrong_bag_is_still_named(tmp_path):
     slips = {"noon rerun, warned", "noon rerun, quiet", "fresh count, warned", "bag in a replaced file"}
-    seen = play(tmp_path, True, check_bags_are_named, one_file=False, seeds=SEEDS[1::2])
+    seen = play(tmp_path, True, check_bags_are_named, one_file=False, seeds=SEEDS if IS_LONG else SEEDS[1::2])
     assert seen >= slips | {"bag of an open order"}
 
 
 def test_weeks_in_which_nothing_goes_wrong_have_no_warning(tmp_path):
-    seen = play(tmp_path, False, check_no_alarm, seeds=SEEDS[2:])
+    seen = play(tmp_path, False, check_no_alarm, seeds=SEEDS if IS_LONG else SEEDS[::2])
     assert seen >= {"open vial", "rerun", "half a batch", "pump", "gain", "routine", "shuffle"}

@@ -13,7 +13,7 @@ def redraws(panel, control, value):
 
 @pytest.mark.slow
 def test_each_control_redraws_the_chart(toy):
-    panel = Panel(toy)
+    panel = Panel(toy, ["zgt", "myopic"])
     for control, value in [("volume", 20), ("capacity", 10), ("cancellation", 5), ("policies", ("zgt",))]:
         assert redraws(panel, control, value)
     assert panel.costs.equals(what_if(toy, 20, 10, 0.05, ["zgt"]))
