@@ -159,3 +159,17 @@ def test_a_plan_that_wrote_the_one_file_in_the_meantime_is_seen(in_case):
     first.save(open_vials="vials.csv")
     second.save(open_vials="vials.csv")
     assert "request 2 (pembrolizumab 170 mg" in second.warnings[0]
+
+
+def test_a_plan_that_wrote_the_one_file_while_this_one_chose_its_doses_is_seen(in_case):
+    in_case("record_overwritten")
+    first = plan("am.csv", settings="settings.toml", date=TUE)
+    Path("noon.csv").write_text(Path("noon.csv").read_text().replace("made", "open"))  # So a policy is asked.
+
+    def overtaken(state):
+        first.save(open_vials="vials.csv")
+        return state.must
+
+    second = plan("noon.csv", "meds.csv", date=TUE, open_vials="vials.csv", policy="on-the-day", baseline=overtaken)
+    second.save(open_vials="vials.csv")
+    assert "request 2 (pembrolizumab 170 mg" in second.warnings[0]

@@ -15,6 +15,7 @@ Where the shelf may hold more than this rule gives, every sheet asks for a count
 import datetime
 import os
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
@@ -30,6 +31,7 @@ from pharmlib.model.records import OPEN_VIAL
 from pharmlib.model.state import State
 from pharmlib.model.vials import MEDICATION, draw_stock
 from pharmlib.pharmacy.calendar import Pharmacy
+from pharmlib.pharmacy.settings import files_among
 from pharmlib.pharmacy.stock.doses import Dose, rows_by_medication
 from pharmlib.pharmacy.stock.draws import Draw, planned_draw, unplanned_draws
 from pharmlib.pharmacy.stock.record import Record, with_doses
@@ -57,6 +59,7 @@ class Stock:
     vials: dict[str, list[Vial]] = field(default_factory=dict)  # the open vials to rely on
     doubts: dict[str, Doubt] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    bytes_read: bytes | None = None  # of the vial file, to tell later whether another plan has written it
 
     def for_model(self, pharmacy: Pharmacy, today: datetime.date) -> np.ndarray:
         """The vials as a state's stock. Unlike `stock_of`, this accepts a vial of a size that is out of stock."""
@@ -71,16 +74,19 @@ class Stock:
 def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date) -> Stock:
     """The open vials that today's plan may use. One warning asks for all the counts that are needed."""
     settings = pharmacy.settings
+    stock = Stock(requests)
     accounts = {}
     if isinstance(settings.open_vials, str | Path) and not os.path.exists(settings.open_vials):
         first_day = "On the first day, write it: the line medication,remaining,expires, and a row for each open vial."
         raise InputError(f"{settings.open_vials}: cannot be read (No such file or directory). {first_day}")
+    files = files_among(settings.open_vials)
+    with suppress(OSError):  # `read_accounts` says what is wrong with the file.
+        stock.bytes_read = next((file.read_bytes() for file in files if file.is_file()), None)
     if settings.open_vials is not None:
         accounts = read_accounts(settings.open_vials, pharmacy.medications.sizes, settings)
     missed_day = _missed_day(pharmacy, accounts, today)
     rows = rows_by_medication(requests)
 
-    stock = Stock(requests)
     dropped_before = export_starts(requests, today)
     # A medication without a row is counted as empty only in a file that is a count as a whole.
     all_by_hand = all(account.by_hand or account.counted is not None for account in accounts.values())

@@ -25,7 +25,6 @@ import pandas as pd
 
 from pharmlib.basics.storage import may_hold_a_record, replacing
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.settings import files_among
 from pharmlib.pharmacy.stock.doses import GONE, LISTED, MADE, STATES, Dose, rows_by_medication
 from pharmlib.pharmacy.stock.following import Stock
 from pharmlib.pharmacy.stock.record import Record, may_exist, with_doses
@@ -51,8 +50,7 @@ class Knowledge:
         # A plan holds this, and must pickle also if a policy is a lambda.
         settings = replace(pharmacy.settings, policy=None, baseline="zgt")
         read = {name: record.account for name, record in stock.records.items()}
-        bytes_read = next((file.read_bytes() for file in files_among(settings.open_vials) if file.is_file()), None)
-        return cls(replace(pharmacy, settings=settings), today, stock.requests, read, written, bytes_read)
+        return cls(replace(pharmacy, settings=settings), today, stock.requests, read, written, stock.bytes_read)
 
     def keep_records(self, outputs: list[Path]) -> tuple[list[str], Bags]:
         """Copy each of these files that must not be lost. Returns a warning for each, and the bags to take over.
