@@ -14,7 +14,7 @@ from clinic import Clinic, at, exact, replaced_file_warning
 
 FIRST, LAST = map(int, os.environ.get("PHARMLIB_WEEKS", "0-7").split("-"))
 SEEDS = range(FIRST, LAST + 1)
-IS_LONG = "PHARMLIB_WEEKS" in os.environ  # Otherwise each test plays a few seeds, to save time.
+IS_LONG = "PHARMLIB_WEEKS" in os.environ  # Otherwise a few seeds, which between them play every policy.
 pytestmark = pytest.mark.slow
 POLICIES = [
     ("risk-aware", {}),
@@ -127,7 +127,7 @@ def play(folder, trouble, check, seeds, one_file=True):
 def test_with_one_file_every_wrong_bag_is_named_and_no_plan_uses_what_is_not_there(tmp_path):
     bags = {"wrong bag", "bag without a row", "booked late", "destroyed", "remake"}
     vials = {"open vial", "count", "count of one", "half a batch"}
-    seeds = SEEDS if IS_LONG else [0, 2, 14, 47]
+    seeds = SEEDS if IS_LONG else [0, 2, 5, 14, 47]
     assert play(tmp_path, True, check_bags_are_named, seeds=seeds) >= bags | vials | {"rerun", "fewer boxes"}
 
 
@@ -138,5 +138,5 @@ def test_with_two_files_that_get_mixed_up_every_wrong_bag_is_still_named(tmp_pat
 
 
 def test_weeks_in_which_nothing_goes_wrong_have_no_warning(tmp_path):
-    seen = play(tmp_path, False, check_no_alarm, seeds=SEEDS if IS_LONG else SEEDS[::2])
+    seen = play(tmp_path, False, check_no_alarm, seeds=SEEDS if IS_LONG else [0, 3, 5, 6])
     assert seen >= {"open vial", "rerun", "half a batch", "pump", "gain", "routine", "shuffle"}
