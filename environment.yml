@@ -3,6 +3,8 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - charset-normalizer>=3.3
+  - filelock>=3.16
   - highspy>=1.12,!=1.14.0,!=1.15.*
   - ipykernel>=6.29
   - ipywidgets>=8.1
@@ -11,6 +13,7 @@ dependencies:
   - joblib>=1.4
   - jupyter_client>=8.6
   - jupyterlab>=4.2
+  - lazy-loader>=0.4
   - matplotlib>=3.10,<3.13
   - nbformat>=5.10
   - nbval>=0.11

@@ -4,7 +4,6 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from pharmlib import moved as moved
 from pharmlib.basics.errors import InputError, SolverFailed, check_choice, check_number
 from pharmlib.basics.storage import DATA
 from pharmlib.experiments.parallel import in_parallel

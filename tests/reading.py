@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from pharmlib.basics.remarks import collecting
 from pharmlib.loading.medication_table import read_medications
 from pharmlib.pharmacy.export.orders import read_requests
 from pharmlib.pharmacy.settings import Settings
-from pharmlib.tables.warnings import collecting_warnings
 
 MARCH = "2026-03-02"
 HEADER = "request,medication,dose,appointment"
@@ -21,8 +21,8 @@ def actions(result):
 
 
 def with_warnings(read, *arguments, **options):
-    with collecting_warnings() as warnings:
-        return read(*arguments, **options), warnings
+    with collecting() as remarks:
+        return read(*arguments, **options), remarks.warnings
 
 
 def requests_of(path, date=MARCH, **settings):

@@ -222,7 +222,6 @@ def test_the_version_is_the_same_everywhere(capsys):
     assert f"version: {pharmlib.__version__}" in (ROOT / "CITATION.cff").read_text()
     release = pharmlib.__version__.rpartition(".")[0]
     assert re.search(r"## (\S+)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[1] == release
-    assert (ROOT / "tests" / "fixtures" / f"release_{release}.json").exists()
     with pytest.raises(SystemExit):
         main(["--version"])
     assert capsys.readouterr().out == f"pharmlib {pharmlib.__version__}\n"

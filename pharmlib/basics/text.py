@@ -54,6 +54,12 @@ def listed(items: Iterable[object], most: int = 5) -> str:
     return ", ".join(names[:most]) + more
 
 
+def name_rows(numbers: Iterable[object], most: int = 20) -> str:
+    """Such as "row 3" or "rows 3, 4 and 12 more"."""
+    numbers = list(numbers)
+    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(numbers, most)}"
+
+
 def as_toml(value: str | list[str]) -> str:
     """Text, or a list of texts, as it is written in a settings file."""
     return json.dumps(value, ensure_ascii=False)

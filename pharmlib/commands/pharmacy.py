@@ -99,18 +99,18 @@ def _show(result: Any, as_json: bool) -> None:
 
 
 def _plan(args: argparse.Namespace) -> None:
-    from pharmlib.tables.warnings import collecting_warnings
+    from pharmlib.basics.remarks import collecting
 
     settings = _settings(args)
     result = pharmlib.plan(args.requests, settings=settings, **_for_some_policies(args))
-    with collecting_warnings():  # The sheet that is printed has them.
+    with collecting():  # The sheet that is printed has them.
         result.save(*settings.out, open_vials=settings.open_vials_out)
     _show(result, settings.json)
 
 
 def _replay(args: argparse.Namespace) -> None:
+    from pharmlib.basics.remarks import collecting
     from pharmlib.pharmacy.settings import files_among
-    from pharmlib.tables.warnings import collecting_warnings
 
     settings = _settings(args)
     if settings.save_instance is not None:
@@ -119,7 +119,7 @@ def _replay(args: argparse.Namespace) -> None:
         check_outputs([settings.save_instance], files_among(settings))
     result = pharmlib.replay(args.history, settings=settings, **_for_some_policies(args))
     if settings.save_instance is not None:
-        with collecting_warnings() as warnings:
+        with collecting() as remarks:
             pharmlib.estimate_instance(args.history, settings=settings).save(settings.save_instance)
-        result.warnings.extend(each for each in warnings if each not in result.warnings)
+        result.warnings.extend(each for each in remarks.warnings if each not in result.warnings)
     _show(result, settings.json)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import as_text, listed
 from pharmlib.levers.bands import BAND_COLUMNS
 from pharmlib.loading.names import table_names
@@ -15,7 +16,6 @@ from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import MAX_AMOUNT, MAX_DECIMALS, off_grid
 from pharmlib.tables.reader import Kind, ReadOptions, Source, read_table
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import warn
 
 _USUAL_HEADERS = {"from_dose": r"(from|lower|min).*", "to_dose": r"(to_|upper|max).*|to", "band_dose": r"band.*"}
 

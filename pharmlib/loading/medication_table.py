@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.storage import THESIS_TABLES
 from pharmlib.basics.text import listed, name_key
 from pharmlib.loading.units import (
@@ -25,7 +26,6 @@ from pharmlib.tables.conventions import question_decimal_mark
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import warn
 
 MEDICATION_COLUMNS: dict[str, Kind] = {"medication": "text", "vial_size": "amount"}
 OPTIONAL_MEDICATION_COLUMNS: dict[str, Kind] = {

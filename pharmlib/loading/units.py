@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import as_toml, listed, name_key
 from pharmlib.tables.cells import HOURS_IN, split_unit
 from pharmlib.tables.conventions import question_decimal_mark
 from pharmlib.tables.headers import bracketed
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import warn
 
 # In the singular, and without dots, spaces or brackets.
 _SPELLINGS = {

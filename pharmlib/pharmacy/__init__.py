@@ -3,7 +3,6 @@
 Start at `planning.plan` and `replaying.replay`. Imports `loading`, `experiments` and below.
 """
 
-from pharmlib.moved import released_names
 from pharmlib.pharmacy.estimation import estimate_instance
 from pharmlib.pharmacy.planning import plan
 from pharmlib.pharmacy.replay_result import Replay
@@ -12,4 +11,3 @@ from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.sheet.plan import Plan
 
 __all__ = ["Plan", "Replay", "Settings", "estimate_instance", "plan", "replay"]
-__getattr__ = released_names(__name__)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import warn
 from pharmlib.experiments.simulator import Simulator
 from pharmlib.experiments.with_levers import run_with_levers
 from pharmlib.levers.dispensing import EFFECTS
@@ -31,7 +32,6 @@ from pharmlib.policies.anticipatory import Anticipatory
 from pharmlib.policies.named import WEIGHING_RISK, checked_once, make_policy, options_for
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
-from pharmlib.tables.warnings import warn
 
 LOSSES = ["spillage", "discarded", "caps", "overtime"]
 _VALUES_OF_DRUG = ["disposal", "early_loss", "administered", "discarded", "stock"]

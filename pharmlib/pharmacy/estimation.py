@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import warn
 from pharmlib.model.calendar import CLOSED
 from pharmlib.model.changes import take_as_given
 from pharmlib.model.instance import Instance
@@ -21,7 +22,6 @@ from pharmlib.policies.named import USERS
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
 from pharmlib.tables.unread import one_warning_of_unread
-from pharmlib.tables.warnings import warn
 
 _LONGEST_LEAD = 260  # open days
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from pharmlib.basics.compiler import plain_if_small
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import collecting, warn
 from pharmlib.basics.text import count, listed
 from pharmlib.model.calendar import LOOK_AHEAD
 from pharmlib.model.instance import Instance
@@ -42,7 +43,6 @@ from pharmlib.solvers.decision import Solver
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
 from pharmlib.tables.unread import one_warning_of_unread
-from pharmlib.tables.warnings import collecting_warnings, warn
 
 DEFAULT_POLICY = "risk-aware"
 DEFAULT_VIAL_HANDLING = 1.0
@@ -96,12 +96,12 @@ def plan(
     needed_by = {"weights": "lookahead", "history": "anticipatory"}
     unused = [name for name, user in needed_by.items() if user not in policies]
     warn_of_unused("plan", more | {"weights": weights, "history": history}, unused + unused_options(policies))
-    with collecting_warnings() as warnings:
+    with collecting() as remarks:
         with one_warning_of_unread(chosen.ignore):
             morning = _read_morning(requests, chosen)
         days_known = morning.queue["tau"].clip(upper=coming_days.FOLLOWED_DAYS) + 1
         with plain_if_small(2 * days_known.sum()):  # for the policy and the baseline
-            return _plan(morning, files_among(requests, chosen), warnings)
+            return _plan(morning, files_among(requests, chosen), remarks.warnings)
 
 
 def _policy_of(settings: Settings) -> str | Policy:

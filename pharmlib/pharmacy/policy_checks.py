@@ -6,6 +6,7 @@ from typing import cast
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import listed
 from pharmlib.model.state import Policy
 from pharmlib.pharmacy.books import Books
@@ -13,7 +14,6 @@ from pharmlib.pharmacy.calendar import Pharmacy, is_instance
 from pharmlib.policies.advice import EVEN_THE_DEAREST, WHERE_RISK_IS_UNKNOWN, note_on_no_risk
 from pharmlib.policies.named import USERS, WEIGHING_RISK, no_effect, our_name, same_day_cost_of, unreached_options
 from pharmlib.policies.one_day import OneDayPolicy
-from pharmlib.tables.warnings import warn
 
 
 def without_figure(pharmacy: Pharmacy, requests: pd.DataFrame) -> list[str]:

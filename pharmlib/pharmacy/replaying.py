@@ -11,6 +11,7 @@ import pandas as pd
 
 from pharmlib.basics.compiler import plain_if_small
 from pharmlib.basics.errors import SolverFailed
+from pharmlib.basics.remarks import collecting, warn
 from pharmlib.experiments.memory import one_run
 from pharmlib.levers.dispensing import EFFECTS
 from pharmlib.levers.settings import Levers
@@ -34,7 +35,6 @@ from pharmlib.policies.value_function import Weights
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
 from pharmlib.tables.unread import one_warning_of_unread
-from pharmlib.tables.warnings import collecting_warnings, warn
 
 DEFAULT_POLICIES = ("zgt", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule", "myopic", "risk-aware")
 FIRST_FORECAST = 7  # days of orders that `anticipatory` waits for
@@ -72,7 +72,7 @@ def replay(
     """
     named = {"capacity": capacity, "open_days": open_days, "holidays": holidays, "weights": weights}
     chosen = Settings.of(settings, options, **{"medications": medications, "policy": policies, **named, **more})
-    with collecting_warnings() as warnings, one_warning_of_unread(chosen.ignore):
+    with collecting() as remarks, one_warning_of_unread(chosen.ignore):
         pharmacy = Pharmacy.of(chosen)
         given = read_history(history, pharmacy.instance.medications, settings=chosen)
         pharmacy = pharmacy.on_clock_of(given)
@@ -94,7 +94,7 @@ def replay(
     runs = len(everyone)
     totals, parts = {}, {}
     days_known = (orders["appointment"] - orders["ordered"]).dt.days + 1
-    with plain_if_small(runs * days_known.sum()), collecting_warnings() as of_the_runs:
+    with plain_if_small(runs * days_known.sum()), collecting() as of_the_runs:
         check_same_day_cost(pharmacy, scheduled, everyone)
         if orders["cancelled"].isna().all():
             warn(_NO_CANCELLATION)
@@ -117,7 +117,7 @@ def replay(
         by_medication=pd.concat(parts, names=["policy"]),
         current_practice=usual.to_dict(),
         notes=notes + note_on_expensive(pharmacy.instance, everyone),
-        warnings=warnings + of_the_runs,
+        warnings=remarks.warnings + of_the_runs.warnings,
         baseline=policy_name(chosen.baseline),
         currency=pharmacy.currency,
         levers=levers.in_words(),

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.remarks import warn
 from pharmlib.pharmacy.calendar import Pharmacy, days_of
 from pharmlib.policies.by_hand import CHEAP
-from pharmlib.tables.warnings import warn
 
 _MANY_ON_THE_DAY = 0.03  # above the 1 to 2% of ZGT's records, and below the 5% that is the lowest published share
 _FAR_MORE = 2  # times the figure that was told

@@ -1,6 +1,5 @@
 """Appendix B of the thesis: predicting cancellations. Imports `tables`, `model` and `basics`."""
 
-from pharmlib.moved import released_names
 from pharmlib.regression.appointments import PREDICTORS, SHARES, made_up_record, oddities, read_record
 from pharmlib.regression.effects import clearest_effects, normal_equations
 from pharmlib.regression.fitting import DataWarning, fit_linear_probability, fit_logistic, predict_probability
@@ -22,4 +21,3 @@ __all__ = [
     "read_record",
     "score",
 ]
-__getattr__ = released_names(__name__)

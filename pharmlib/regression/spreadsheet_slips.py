@@ -5,8 +5,9 @@ import re
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import warn
+from pharmlib.basics.text import name_rows
 from pharmlib.tables.rows import is_totals_row
-from pharmlib.tables.warnings import name_rows, warn
 
 _RECENT_SERIALS = (36_526, 54_789)  # a spreadsheet's day numbers for 2000 to 2049
 _BIRTH_SERIALS = (3_654, 54_789)  # from 1910

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import as_text
 from pharmlib.tables import cells
 from pharmlib.tables.conventions import question_decimal_mark, settle_dates, settle_numbers
@@ -19,7 +20,6 @@ from pharmlib.tables.labels import may_be_one_currency
 from pharmlib.tables.raised_marks import has_raised_mark
 from pharmlib.tables.table import Table
 from pharmlib.tables.time_zones import assumed_zone, local_time
-from pharmlib.tables.warnings import warn
 
 # An "amount" is a number that may have a unit, and a "duration" may also be a cell such as 1:30. "euros" is money in
 # any one currency. A "date" keeps its clock as written, and a "local date" is converted from its time zone.

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pharmlib.basics.text import listed
+from pharmlib.basics.remarks import warn
+from pharmlib.basics.text import listed, name_rows
 from pharmlib.tables import cells
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import name_rows, warn
 
 if TYPE_CHECKING:
     from pharmlib.tables.columns import Column

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.bad_cells import WHOLE_ROW
-from pharmlib.basics.text import as_text
+from pharmlib.basics.remarks import warn
+from pharmlib.basics.text import as_text, name_rows
 from pharmlib.tables.cells import Uncalculated, number_readings
 from pharmlib.tables.columns import DATES, NUMBERS, Kind
 from pharmlib.tables.grids import Markup
 from pharmlib.tables.headers import Header
 from pharmlib.tables.stray_quotes import LINE_BREAK, check_quoted_lines
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import name_rows, warn
 
 _TOTAL = r"((sub|grand|eind)[ -]?)?(totals?|totaal|totalen)"
 _TOTALS_LABEL = re.compile(rf"({_TOTAL}|sum|som|average|mean|gemiddelde?) ?:?", re.IGNORECASE)

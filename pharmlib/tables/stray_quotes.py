@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import count
 from pharmlib.tables.columns import DATES, MISSING, Kind, can_be_read
-from pharmlib.tables.warnings import warn
 
 LINE_BREAK = re.compile(r"\r*\n|\r")
 

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import as_text, as_toml, listed
 from pharmlib.tables.cells import header_key
 from pharmlib.tables.headers import nearest_header
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import warn
 
 _VALUES_SHOWN = 3
 _LONGEST_VALUE = 24

@@ -7,10 +7,10 @@ from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
 
 from pharmlib import InputError
+from pharmlib.basics.remarks import collecting
 from pharmlib.tables.cells import Formatted
 from pharmlib.tables.number_formats import shown_as
 from pharmlib.tables.reader import read_table
-from pharmlib.tables.warnings import collecting_warnings
 
 BOOKS = Path(__file__).parents[1] / "fixtures" / "workbooks"
 KINDS = {"request": "text", "dose": "amount", "appointment": "date"}
@@ -18,10 +18,10 @@ DAY = datetime(2026, 3, 2)
 
 
 def read(path):
-    with collecting_warnings() as warnings:
+    with collecting() as remarks:
         table = read_table(path, KINDS, {"status": "text", "medication": "text"})
     table.checked()
-    return table, " ".join(warnings)
+    return table, " ".join(remarks.warnings)
 
 
 @pytest.fixture

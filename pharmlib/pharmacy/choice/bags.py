@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import listed
 from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.pharmacy.stock.doses import LISTED, MADE, Dose, Row, has_time, ordered_amount
 from pharmlib.pharmacy.stock.record import Record, may_exist
 from pharmlib.pharmacy.wording import amount, day_name, moment_name, some
-from pharmlib.tables.warnings import warn
 
 _REMAKE = (
     "This plan has no vials or capacity for a remake. To order one, list it as open, with no made_on or made_dose."

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.remarks import warn
 from pharmlib.model.patients import Patients
 from pharmlib.model.state import Decision, Policy, State
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.calendar import Pharmacy, day_number, days_after
 from pharmlib.pharmacy.wording import day_name
-from pharmlib.tables.warnings import warn
 
 FOLLOWED_DAYS = 28  # A request that falls due later is left out, unless the horizon is long.
 NOT_FOLLOWED = -1

@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import listed, name_key
 from pharmlib.pharmacy.wording import amount
-from pharmlib.tables.warnings import warn
 
 
 def warn_of_mixed_products(batches: pd.DataFrame, sizes: pd.DataFrame, open_vials: dict[str, int]) -> None:

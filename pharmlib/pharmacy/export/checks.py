@@ -6,10 +6,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.remarks import warn
+from pharmlib.basics.text import name_rows
 from pharmlib.model.medications import GRID, MAX_AMOUNT, MAX_DECIMALS, off_grid
 from pharmlib.pharmacy.wording import day_name, some
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import name_rows, warn
 
 MAX_VIALS_PER_DOSE = 10_000
 _SOON = datetime.timedelta(14)  # either side of the plan, in which an export has most of its orders

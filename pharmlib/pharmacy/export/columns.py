@@ -6,6 +6,7 @@ from math import isnan
 
 import pandas as pd
 
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import as_text, as_toml
 from pharmlib.loading.units import is_duration, is_unit, unit_name
 from pharmlib.pharmacy.export.statuses import status_word, status_words
@@ -14,7 +15,6 @@ from pharmlib.pharmacy.vocabulary import ORDER_COLUMNS, USUAL_HEADERS
 from pharmlib.tables.cells import flag_reading, header_key
 from pharmlib.tables.table import Table
 from pharmlib.tables.unread import report_unread, unread_headers
-from pharmlib.tables.warnings import warn
 
 _SHOWN_BY_DEFAULT = ("patient", "ward", "time")
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from pharmlib.basics.text import as_text, count, listed, name_key
+from pharmlib.basics.remarks import warn
+from pharmlib.basics.text import as_text, count, listed, name_key, name_rows
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.wording import some
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import name_rows, warn
 
 LEFT_OUT = "left out"  # the status of such a row
 NOT_COMPOUNDED = "not compounded"

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.text import as_toml, listed, name_key
+from pharmlib.basics.remarks import warn
+from pharmlib.basics.text import as_toml, listed, name_key, name_rows
 from pharmlib.loading.names import check_names, table_names
 from pharmlib.loading.units import convert_amounts, convert_to_hours, unit_of, units_of
 from pharmlib.model.medications import MAX_DAYS
@@ -25,7 +26,6 @@ from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, open_table
 from pharmlib.tables.rows import leave_out_footer
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import name_rows, warn
 
 _MIDNIGHT = re.compile(r"[ T](0?0[:.]?00|12(:00)?(:00)? ?am)(?!\d)", re.IGNORECASE)
 _COST_THEIR_ROW = ("dose", "appointment", "duration_hours", "made_on", "made_dose")

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pharmlib.basics.remarks import warn
 from pharmlib.pharmacy.sheet.content import DISCLAIMER
 from pharmlib.pharmacy.sheet.files import write_plan
 from pharmlib.pharmacy.sheet.text import plan_text
 from pharmlib.pharmacy.stock.replacing import Knowledge
 from pharmlib.pharmacy.wording import Overtime
-from pharmlib.tables.warnings import warn
 
 
 class Comparison(NamedTuple):

@@ -25,6 +25,7 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import count, listed
 from pharmlib.model.medications import GRID, MAX_DECIMALS, to_grid
 from pharmlib.model.records import OPEN_VIAL
@@ -37,7 +38,6 @@ from pharmlib.pharmacy.stock.draws import Draw, planned_draw, unplanned_draws
 from pharmlib.pharmacy.stock.record import Record, with_doses
 from pharmlib.pharmacy.stock.vial_file import Account, Vial, read_accounts
 from pharmlib.pharmacy.wording import amount, day_name, some
-from pharmlib.tables.warnings import warn
 
 _HOW_TO_COUNT = (
     "Correct remaining and expires in the vial file, or empty left_on if they are right, and plan again with "

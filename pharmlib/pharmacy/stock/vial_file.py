@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import collecting, warn
 from pharmlib.basics.storage import check_version
 from pharmlib.loading.names import check_names, table_names
 from pharmlib.loading.units import convert_amounts, units_of
@@ -20,7 +21,6 @@ from pharmlib.pharmacy.vocabulary import OPTIONAL_VIAL_COLUMNS, VIAL_COLUMNS
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
 from pharmlib.tables.table import Table
-from pharmlib.tables.warnings import collecting_warnings, warn
 
 OPEN_VIALS_VERSION = 3
 _DOSES_PER_CELL = 50  # A spreadsheet's cell holds 32,767 characters.
@@ -124,7 +124,7 @@ def content_of(path: Path, settings: Settings) -> object:
 
 def _open_quietly(path: Path, settings: Settings) -> Table | None:
     try:
-        with collecting_warnings():  # They would be about a file that the plan does not use.
+        with collecting():  # They would be about a file that the plan does not use.
             return _open(path, settings)
     except InputError:
         return None
