@@ -1,10 +1,12 @@
 """What the tests of the file readers share."""
 
+import datetime
+
 import pandas as pd
 
 from pharmlib.basics.remarks import collecting
 from pharmlib.loading.medication_table import read_medications
-from pharmlib.pharmacy.export.orders import read_requests
+from pharmlib.pharmacy.export.requests import read_requests
 from pharmlib.pharmacy.settings import Settings
 
 MARCH = "2026-03-02"
@@ -26,4 +28,4 @@ def with_warnings(read, *arguments, **options):
 
 
 def requests_of(path, date=MARCH, **settings):
-    return with_warnings(read_requests, path, MEDICATIONS, settings=Settings(date=date, **settings))
+    return with_warnings(read_requests, path, MEDICATIONS, Settings(**settings), datetime.date.fromisoformat(date))

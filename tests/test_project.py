@@ -21,7 +21,8 @@ import pharmlib
 from pharmlib.basics.storage import ROOT
 from pharmlib.commands.main import main
 from pharmlib.plots import rounded_euros
-from pharmlib.policies.advice import CAUTIOUS_PRICE, CAUTIOUS_RISK
+
+CAUTIOUS_RISK, CAUTIOUS_PRICE = 0.07, 70
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

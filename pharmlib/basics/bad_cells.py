@@ -26,9 +26,9 @@ class BadCells:
     excused: NDArray[np.bool_] | bool = field(default=False, kw_only=True)  # rows whose cells need not make sense
     advice: list[str] = field(default_factory=list, kw_only=True)  # said once, after the problems
 
-    def refuse(self, rows: ArrayLike, column: str, cause: Cause) -> None:
+    def refuse(self, rows: ArrayLike, column: str, cause: Cause, *, even_if_excused: bool = False) -> None:
         """Note a problem in `column` wherever `rows` is true. A cell keeps its first problem."""
-        for at in np.flatnonzero(self.unexcused(rows)).tolist():
+        for at in np.flatnonzero(rows if even_if_excused else self.unexcused(rows)).tolist():
             if (at, WHOLE_ROW) not in self.problems:
                 self.problems.setdefault((at, column), cause)
 

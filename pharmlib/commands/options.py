@@ -11,7 +11,7 @@ _POLICY_OPTIONS = {
     "same_day_cost": ("EUROS", "what to count for a dose made on its appointment's day"),
     "dear": ("EUROS", "watch vials from this price (default: 1000 and 300)"),
     "cheap": ("EUROS", "make doses under this value ahead (default: 1000)"),
-    "margin": ("SHARE", "how much of a dose a top-up must cut from the leftover, per day early (default: 0.01)"),
+    "margin": ("SHARE", "how much of a dose a top-up must cut from the leftover, per day early (default: its risk)"),
 }
 
 

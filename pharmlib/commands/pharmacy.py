@@ -26,7 +26,7 @@ def add_commands(subparsers: Any) -> None:
     add = parser.add_argument
     add("requests", metavar="REQUESTS", help="CSV or a workbook with request, medication, dose and appointment")
     add("--date", metavar="YYYY-MM-DD", help="the day to plan (default: today)")
-    add("--policy", metavar="NAME", help="such as day-ahead or rolling (default: risk-aware)")
+    add("--policy", metavar="NAME", help="such as day-ahead (default: rolling)")
     add("--history", metavar="FILE", help="past orders, from which anticipatory forecasts")
     add("--open-vials", metavar="FILE", help="this morning's count, or what the last plan wrote")
     add("--just-counted", action="store_true", default=None, help="they were counted after every dose listed as made")
@@ -41,8 +41,8 @@ def add_commands(subparsers: Any) -> None:
     parser.set_defaults(run=_replay)
     add = parser.add_argument
     add("history", metavar="HISTORY", help="requests with the dates ordered and, if so, cancelled")
-    add("--policy", metavar="NAME[,NAME...]", help="default: the baseline, ZGT's rules, myopic and risk-aware")
-    go_ahead = "whether a dose that is made on the day waits until the treatment is confirmed"
+    add("--policy", metavar="NAME[,NAME...]", help="default: the baseline, on-the-day, zgt, day-ahead and rolling")
+    go_ahead = "whether a dose that is made on the day waits until the treatment is confirmed (default: yes)"
     add("--go-ahead", action=argparse.BooleanOptionalAction, help=go_ahead)
     add("--save-instance", metavar="FILE.json", help="write the estimated instance, for simulate")
     _add_shared_options(parser, vial_handling=0)
@@ -62,7 +62,7 @@ def _add_shared_options(parser: argparse.ArgumentParser, vial_handling: int) -> 
     add("--opening-time", metavar="HH:MM", help="from when a shelf life in hours runs (default: 08:00)")
     add("--closing-time", metavar="HH:MM", help="until when an early request can be made on the open day before")
     add("--early-until", metavar="HH:MM", help="appointments up to then count as early (default: the opening time)")
-    add("--disposal-probability", metavar="X", help="the chance of cancellation per night where your files give none")
+    add("--disposal-probability", metavar="X", help="the chance of cancellation per night, in place of the table's")
     add("--time-zone", metavar="NAME", help="such as Europe/Amsterdam (default: this computer's)")
 
     add = parser.add_argument_group("how it chooses").add_argument

@@ -22,8 +22,7 @@ from pharmlib.model.patient_table import OwnPatients, read_patients
 from pharmlib.model.patients import Patients
 from pharmlib.model.sampling import DEFAULT_SEED, TESTING, draw_patients, random_stream
 from pharmlib.model.state import Policy
-from pharmlib.policies.advice import note_on_no_risk
-from pharmlib.policies.named import RULES_OF_THUMB, our_name, same_day_cost_of
+from pharmlib.policies.named import looks_at_risk
 
 PatientSource: TypeAlias = pd.DataFrame | Patients | Callable[[np.random.Generator, int], pd.DataFrame | Patients]
 
@@ -54,11 +53,6 @@ class Experiment:
 
     def replicate(self, policies: Mapping[str, Policy], replication: int, progress: bool = False) -> Replication:
         patients, believed, notes = self._patients(random_stream(self.seed, TESTING, replication))
-        if any(map(same_day_cost_of, policies.values())):
-            seen = patients.requests.copy()
-            if believed is not None:
-                seen["eta"] = believed[seen["id"]]
-            notes += note_on_no_risk(self.levers.instance, seen)
         digest = _digest(patients)
         days = self.calendar.days(0, max(self.days, int(patients.appointment.max(initial=0))) + LOOK_AHEAD)
         delay = self.levers.delays(patients.requests["medication"], patients.appointment, days[: self.days])
@@ -73,7 +67,7 @@ class Experiment:
             try:
                 with one_run({f"policy {label!r}": policy, **costs}, notes.append, self.replications > 1):
                     seeing = policy
-                    if believed is not None and our_name(policy) not in RULES_OF_THUMB:  # Those stay compiled.
+                    if believed is not None and looks_at_risk(policy):  # The others stay compiled.
                         seeing = believing(policy, believed)
                     runs.append(self._run(seeing, simulator, beyond, delay, progress))
             except InfeasibleAction as error:

@@ -29,7 +29,7 @@ from pharmlib.model.patients import Patients
 from pharmlib.model.records import REQUEST
 from pharmlib.model.sampling import DEFAULT_SEED, draw_patients
 from pharmlib.model.state import Policy
-from pharmlib.policies.named import RULES_OF_THUMB, Policies, labelled, made_policies, note_on_expensive, our_name
+from pharmlib.policies.named import Policies, labelled, looks_at_risk, made_policies, note_on_expensive
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import WeightsSource
@@ -109,7 +109,7 @@ def simulate(
     experiment = Experiment(levers, calendar, patients, costs, days, replications, seed, believed_probability)
     options = {"same_day_cost": same_day_cost, "dear": dear, "cheap": cheap, "margin": margin}
     callables, notes = made_policies(by_label, instance, weights, beta, solver, time_limit, **options)
-    if believed_probability is not None and all(our_name(each) in RULES_OF_THUMB for each in callables.values()):
+    if believed_probability is not None and not any(map(looks_at_risk, callables.values())):
         notes.append("believed_probability has no effect here: none of these policies looks at that chance.")
     notes += note_on_expensive(instance, callables.values())
     is_used = day_capacity is None or max(Calendar.of(instance).week) in calendar.capacity(range(len(day_capacity)))

@@ -12,6 +12,7 @@ from pharmlib.basics.text import as_text, listed
 from pharmlib.levers.bands import BAND_COLUMNS
 from pharmlib.loading.names import table_names
 from pharmlib.loading.units import convert_amounts, units_of
+from pharmlib.loading.unread import account_for_columns
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import MAX_AMOUNT, MAX_DECIMALS, off_grid
 from pharmlib.tables.reader import Kind, ReadOptions, Source, read_table
@@ -56,6 +57,7 @@ def _read_table(
     amounts: dict[str, Kind] = dict.fromkeys(BAND_COLUMNS, "amount")
     optional: dict[str, Kind] = {"medication": "text", "unit": "text"}
     table = read_table(source, amounts, optional, options, name="bands", any_sheet=True, usual=_USUAL_HEADERS)
+    account_for_columns(table, optional)
     if table.raw.empty:
         raise InputError(f"{table.source}: has a header, but no bands.")
     names = _medications(table, medication, instance)

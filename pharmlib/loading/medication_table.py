@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import warn
 from pharmlib.basics.storage import THESIS_TABLES
-from pharmlib.basics.text import listed, name_key
+from pharmlib.basics.text import as_toml, listed, name_key
 from pharmlib.loading.units import (
     convert_amounts,
     convert_to_hours,
@@ -20,9 +21,9 @@ from pharmlib.loading.units import (
     unit_of,
     units_of,
 )
+from pharmlib.loading.unread import account_for_columns
 from pharmlib.model.medications import clean_medications, whole_days
 from pharmlib.tables.columns import Kind
-from pharmlib.tables.conventions import question_decimal_mark
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
 from pharmlib.tables.table import Table
@@ -48,22 +49,18 @@ OPTIONAL_MEDICATION_COLUMNS: dict[str, Kind] = {
 }
 _OF_A_SIZE = ["medication", "vial_size", "unit", "product", "available"]
 _PER_ITEM = re.compile(r"|units|vial|ampoule|bottle|flacon|fl|cap|piece|pc|stuk|stück|stk?")
-_PER_PACK = re.compile(r"box|pack.*|pkg?|carton|doos|verp.*|.*\d.*")
 _CLEARLY_LARGER = 1.5  # Between vials that are nearer in size, a brand says more of the price than the size does.
-_USUAL_VIAL = 500  # in mg and in money, roughly: enough to tell 1.250 from 1,250
+UNNAMED_PRODUCT = "row {} of the medication table"
 
 
 class MedicationTable(NamedTuple):
     usable: pd.DataFrame  # for the model: the sizes in stock, or all sizes of a medication that has none in stock
     sizes: pd.DataFrame  # every row, with its product and whether it is available
-    without_risk: list[str]  # the medications for which the file gives no disposal_probability
 
     @classmethod
     def of(cls, usable: pd.DataFrame, rows: pd.DataFrame | None = None) -> "MedicationTable":
-        rows = (usable if rows is None else rows).reindex(columns=[*_OF_A_SIZE, "disposal_probability"])
-        risks = rows.groupby("medication", sort=False)["disposal_probability"].first()
-        sizes = rows[_OF_A_SIZE].assign(available=rows["available"] != 0)
-        return cls(usable, sizes, risks.index[risks.isna()].tolist())
+        sizes = (usable if rows is None else rows).reindex(columns=_OF_A_SIZE)
+        return cls(usable, sizes.assign(available=sizes["available"] != 0))
 
     @property
     def out_of_stock(self) -> list[str]:
@@ -86,10 +83,10 @@ def read_medication_table(source: Source, options: ReadOptions | None = None) ->
     table = read_table(
         source, MEDICATION_COLUMNS, OPTIONAL_MEDICATION_COLUMNS, options, name="medications", any_sheet=True
     )
+    account_for_columns(table, OPTIONAL_MEDICATION_COLUMNS)
     names = table.values["medication"].fillna("")
     table.values["medication"] = names.groupby(names.map(name_key)).transform("first")
     _one_unit_each(table)
-    _question_vials(table)
     _convert_limits(table)
     _convert_prices(table)
     _convert_lives(table)
@@ -99,7 +96,7 @@ def read_medication_table(source: Source, options: ReadOptions | None = None) ->
     _tell_products_apart(table.values)
 
     medications = clean_medications(table.values, table.source, table)
-    _question_price_per_unit(table)
+    _refuse_prices_of_vials(table)
     if "available" in table.values:
         medications = clean_medications(_in_stock(table.values), table.source)
     return MedicationTable.of(medications, table.values)
@@ -139,12 +136,6 @@ def _one_unit_each(table: Table) -> None:
     frame["unit"] = unit.mask(unit == "")
 
 
-def _question_vials(table: Table) -> None:
-    in_grams = unit_of(table.values["medication"], table.values) == "g"
-    question_decimal_mark(table, "vial_size", np.where(in_grams, _USUAL_VIAL / 1000, _USUAL_VIAL))
-    question_decimal_mark(table, "vial_price", _USUAL_VIAL)
-
-
 def _convert_limits(table: Table) -> None:
     """The limits on a dose may be given in another unit than the medication's."""
     frame = table.values
@@ -166,17 +157,8 @@ def _convert_prices(table: Table) -> None:
         if column == "price_per_unit":
             _convert_price_per_unit(table, per, header)
         else:
-            _check_price_per_item(table, column, per)
-
-
-def _check_price_per_item(table: Table, column: str, per: pd.Series) -> None:
-    for word in per.unique():
-        if _PER_ITEM.fullmatch(word):
-            continue
-        if is_unit(word) or _PER_PACK.fullmatch(word):
-            table.refuse(per == word, column, "is not the price of one vial or cap, by its format.")
-        else:
-            warn(f"{table.source}, column {column}: a price per {word} is read as that of one vial or cap.")
+            per_item = per.map(_PER_ITEM.fullmatch).notna()
+            table.refuse(~per_item, column, "is not the price of one vial or cap, by its format.")
 
 
 def _convert_price_per_unit(table: Table, per: pd.Series, header: str) -> None:
@@ -190,17 +172,12 @@ def _convert_price_per_unit(table: Table, per: pd.Series, header: str) -> None:
     factors = np.array([factor(unit or "mg", each) if each else 1.0 for unit, each in zip(own, per, strict=True)])
     unconverted = np.isnan(factors) & frame[column].notna()
     for unit in per[unconverted].unique():
-        rows = unconverted & (per == unit)
-        if unit in ("IU", "mmol") and (own[rows] == "").all():  # Not mL: a liquid's vial is often given in mg.
-            warn(f"{table.source}: a vial_size without a unit is taken to be in {unit}, as its price is.")
-            factors[rows] = 1.0
-        else:
-            advice = "Give the price of a vial as vial_price."
-            table.refuse(rows, column, f"is per {unit}, which does not convert. {advice}")
+        advice = "Fill in the column unit, or give the price of a vial as vial_price."
+        table.refuse(unconverted & (per == unit), column, f"is per {unit}, which does not convert. {advice}")
     frame[column] *= factors
 
 
-def _question_price_per_unit(table: Table) -> None:
+def _refuse_prices_of_vials(table: Table) -> None:
     """To many stock systems a unit is a vial. Its price then grows with its size, and one per mg does not."""
     frame = table.values.reindex(columns=["medication", "vial_size", "price_per_unit", "vial_price"])
     priced = frame[(frame["price_per_unit"] > 0) & frame["vial_price"].isna()].sort_values("vial_size")
@@ -210,9 +187,11 @@ def _question_price_per_unit(table: Table) -> None:
     power = np.log(growth["price_per_unit"]) / np.log(growth["vial_size"])
     names = growth.index[power.round() == 1]
     if len(names):
-        warn(
-            f"{table.source}, column {table.headers['price_per_unit']}: is read as the price of one mg, or other unit "
-            f"of drug, but grows with the vial for {listed(names)}. If it is a vial's price, call it vial_price."
+        header = table.headers["price_per_unit"]
+        raise InputError(
+            f"{table.source}, column {header}: should be the price of one mg, or other unit of drug, but grows with "
+            f"the vial for {listed(names)}. If it is the price of a vial, call it vial_price, or write under [columns] "
+            f"in the settings: vial_price = {as_toml(header)}"
         )
 
 
@@ -245,5 +224,5 @@ def _tell_products_apart(frame: pd.DataFrame) -> None:
     """Two products of one size need a name each, so that a plan can say which it means."""
     twice = frame.duplicated(["medication", "vial_size"], keep=False)
     if twice.any():
-        by_row = pd.Series([f"row {row} of the medication table" for row in frame.index], frame.index).where(twice)
+        by_row = pd.Series(frame.index.map(UNNAMED_PRODUCT.format), frame.index).where(twice)
         frame["product"] = frame["product"].fillna(by_row) if "product" in frame else by_row

@@ -10,8 +10,7 @@ import pandas as pd
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import as_toml, listed, name_key
-from pharmlib.tables.cells import HOURS_IN, split_unit
-from pharmlib.tables.conventions import question_decimal_mark
+from pharmlib.tables.cells import HOURS_IN, split_duration
 from pharmlib.tables.headers import bracketed
 from pharmlib.tables.table import Table
 
@@ -137,8 +136,6 @@ def convert_amounts(
 
     factors = np.array([factor(unit, wanted or "mg") if unit else 1.0 for unit, wanted in pairs])
     table.values[column] *= np.where(np.isnan(factors), 1.0, factors)
-    vial = names.map(medications.groupby("medication")["vial_size"].max())
-    question_decimal_mark(table, column, vial.mask(np.isnan(factors)))
     return has_unit & np.isnan(factors)
 
 
@@ -147,9 +144,10 @@ def _advice_on_units(unknown: list[str]) -> str:
     return "\n".join([how, "", "[units]", *(f'{as_toml(unit)} = "..."' for unit in unknown[:20]), ""])
 
 
-def is_duration(cell: object) -> bool:
-    """Whether a cell is a number with a unit of time, such as "46 h"."""
-    return split_unit(cell)[1].rstrip(".") in HOURS_IN
+def is_duration(text: str) -> bool:
+    """Whether a cell is a length of time such as "46 h", and not an age, a time of day or a ward such as 3D or D1."""
+    has_unit_of_time = HOURS_IN.get(split_duration(text)[1].rstrip("."), nan) > 0
+    return has_unit_of_time and not re.fullmatch(r"\d+[A-Z]|[A-Za-z]+ ?\d+|[\d:]+", text)
 
 
 def hours_per_unit(table: Table, column: str, default: str) -> pd.Series:

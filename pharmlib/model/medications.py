@@ -15,6 +15,8 @@ MAX_DECIMALS = 4
 GRID = 10**MAX_DECIMALS
 MAX_AMOUNT = 10**8
 MAX_DAYS = 3650
+# The chance of cancellation per night where nothing gives one. docs/advice.md says why it is this high.
+DEFAULT_RISK = 0.07
 # ZGT's own list is unpublished; this price per unit gives the thesis's list on the toy instance.
 EXPENSIVE_PRICE = 3.0
 # A real pharmacy's columns. The model does not use them, and a table has them only where they are filled in.
@@ -144,7 +146,8 @@ def _settle_price(numbers: _Columns, filled: _Columns, refuse: _Refuse, usual_co
 
 def _with_defaults(numbers: _Columns) -> dict[str, Any]:
     columns: dict[str, Any] = dict(numbers)
-    for column in ("disposal_probability", "cap_days", "cap_cost"):
+    columns["disposal_probability"] = np.nan_to_num(numbers["disposal_probability"], nan=DEFAULT_RISK)
+    for column in ("cap_days", "cap_cost"):
         columns[column] = np.nan_to_num(numbers[column])
     for column in ("shelf_life_days", "cap_days"):
         columns[column] = columns[column].astype(int)

@@ -33,7 +33,7 @@ from pharmlib.policies.named import WEIGHING_RISK, checked_once, make_policy, op
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 
-LOSSES = ["spillage", "discarded", "caps", "overtime"]
+LOSSES = ["spillage", "discarded", "caps"]  # The penalty for overtime only steers a choice, and is no money.
 _VALUES_OF_DRUG = ["disposal", "early_loss", "administered", "discarded", "stock"]
 
 Opened = Counter[tuple[int, int]]  # by medication and size: how many vials were opened
@@ -161,7 +161,7 @@ class Books:
         """The same as `State.settle`, but at real prices. `windows` is `Pharmacy.windows`, by request id."""
         seen, ledger, after = state.settle(decision)
         by_medication = self.real(ledger, self._opened(state, decision, windows))
-        return _with_totals(by_medication, seen["overtime"]), by_medication, after
+        return self._totals(by_medication, seen["doses"], state.day["capacity"]), by_medication, after
 
     def run(
         self,
@@ -195,10 +195,12 @@ class Books:
         if levers:
             by_medication[list(EFFECTS)] = dispensing.effects(np.asarray(delay))
             by_medication["prescribed"] *= self.real_share
-        return _with_totals(by_medication, ledger.by_day[:, LEDGER.index("overtime")].sum()), by_medication
+        return self._totals(by_medication, ledger.by_day[:, LEDGER.index("doses")], days["capacity"]), by_medication
 
-
-def _with_totals(by_medication: pd.DataFrame, overtime: float) -> dict[str, float]:
-    costs = by_medication.sum().to_dict() | {"overtime": float(overtime)}
-    totals = {**TOTALS, "lost": LOSSES}
-    return costs | {total: sum(costs[part] for part in parts) for total, parts in totals.items()}
+    def _totals(self, by_medication: pd.DataFrame, doses: Any, capacity: Any) -> dict[str, float]:
+        """`doses` and `capacity` are by day."""
+        beyond = 0 if self.instance.capacity is None else int(np.maximum(0, doses - capacity).sum())
+        costs = by_medication.sum().to_dict()
+        costs |= {"overtime": float(beyond * self.instance.penalty), "overtime_doses": beyond}
+        totals = {**TOTALS, "lost": LOSSES}
+        return costs | {total: sum(costs[part] for part in parts) for total, parts in totals.items()}

@@ -18,6 +18,7 @@ from pharmlib.model.calendar import CLOSED, Calendar
 from pharmlib.model.instance import Instance
 from pharmlib.model.patients import deadline, make_requests
 from pharmlib.model.records import NEVER
+from pharmlib.pharmacy.export.doubts import dose_limits
 from pharmlib.pharmacy.settings import Day, Settings
 from pharmlib.pharmacy.wording import END_OF_DAY, hours_name
 from pharmlib.tables.cells import YEARS
@@ -55,27 +56,32 @@ def _at(time: datetime.time, moments: pd.Series) -> pd.Series:
     return moments.dt.normalize() + pd.Timedelta(hours=time.hour, minutes=time.minute)
 
 
-def is_instance(source: Any) -> bool:
-    """Whether these medications are an instance or a saved one, and so no table as its user wrote it."""
-    return isinstance(source, Instance) or (isinstance(source, str | Path) and Path(source).suffix.lower() == ".json")
-
-
 def _load(settings: Settings) -> tuple[Instance, MedicationTable]:
     source: Any = settings.medications
     if source is None:
         raise InputError("Give the medication table, with --medications or in the settings.")
     is_thesis_table = isinstance(source, str) and source in THESIS_TABLES
-    if is_instance(source) or is_thesis_table:
+    is_saved = isinstance(source, str | Path) and Path(source).suffix.lower() == ".json"
+    if is_thesis_table or is_saved or isinstance(source, Instance):
         # "toy" and "zgt" lend only their tables: the thesis's capacities are not this pharmacy's.
         instance = load_instance(source, capacity=None) if is_thesis_table else load_instance(source)
-        return instance, MedicationTable.of(instance.medications)
-    medications = read_medication_table(source, settings.read_options())
+        medications = MedicationTable.of(_with_limits_to_check(instance, is_saved))
+    else:
+        medications = read_medication_table(source, settings.read_options())
+        instance = Instance(medications.usable, name="medications")
     if settings.disposal_probability is not None:
-        table = medications.usable
-        is_blank = table["medication"].isin(medications.without_risk)
-        filled = table["disposal_probability"].mask(is_blank, settings.disposal_probability)
-        medications = medications._replace(usable=table.assign(disposal_probability=filled), without_risk=[])
-    return Instance(medications.usable, name="medications"), medications
+        instance = instance.with_medications(disposal_probability=settings.disposal_probability)
+    return instance, medications
+
+
+def _with_limits_to_check(instance: Instance, is_saved: bool) -> pd.DataFrame:
+    """Where min_dose and max_dose are only what some history saw, a dose outside them is no slip."""
+    table = instance.medications
+    without = table.assign(min_dose=np.nan, max_dose=np.nan)
+    if instance.name not in THESIS_TABLES:
+        return without if is_saved or instance.observed_doses else table
+    lowest, highest = (table["medication"].map(limits) for limits in dose_limits(without))
+    return table.assign(min_dose=np.fmin(table["min_dose"], lowest), max_dose=np.fmax(table["max_dose"], highest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +106,6 @@ class Pharmacy:
         if settings.horizon is not None:
             calendar = replace(calendar, horizon=settings.horizon)
         return cls(instance, calendar, settings, medications)
-
-    def on_clock_of(self, requests: pd.DataFrame) -> "Pharmacy":
-        """In the time zone that these were read in, which then serves every time and date."""
-        return replace(self, settings=self.settings.replace(time_zone=requests.attrs["time_zone"]))
 
     def today(self) -> datetime.date:
         """The day to plan."""
@@ -245,11 +247,15 @@ class Pharmacy:
         in_hours = scheduled["medication"].isin(self.hours)
         return np.column_stack([start.where(in_hours, -np.inf), end.where(scheduled["timed"])])
 
+    def risk_of(self, requests: pd.DataFrame) -> np.ndarray:
+        """Each one's chance of cancellation per night: its own, or else its medication's."""
+        in_table = requests["medication"].map(self.instance.table["disposal_probability"])
+        return requests["disposal_probability"].fillna(in_table.astype(float)).to_numpy(float)
+
     def records(self, scheduled: pd.DataFrame, nights: Any = NEVER) -> np.ndarray:
         """`REQUEST` records, whose ids are positions in `scheduled`."""
         table = self.instance.table
         position = table.index.get_indexer(scheduled["medication"])
-        own = scheduled["disposal_probability"].to_numpy(float)
-        eta = np.where(np.isnan(own), table["disposal_probability"].to_numpy()[position], own)
+        eta = self.risk_of(scheduled)
         keeps = scheduled["keeps"].to_numpy()
         return make_requests(position, scheduled["dose"], scheduled["tau"], eta, scheduled["due"], nights, keeps)

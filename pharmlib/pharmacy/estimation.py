@@ -14,14 +14,11 @@ from pharmlib.model.calendar import CLOSED
 from pharmlib.model.changes import take_as_given
 from pharmlib.model.instance import Instance
 from pharmlib.pharmacy.calendar import Pharmacy, days_after, days_of
-from pharmlib.pharmacy.export.orders import read_history
-from pharmlib.pharmacy.risk import DayAheadRisk
+from pharmlib.pharmacy.export.history import read_history
 from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
-from pharmlib.policies.advice import WHERE_RISK_IS_UNKNOWN
 from pharmlib.policies.named import USERS
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
-from pharmlib.tables.unread import one_warning_of_unread
 
 _LONGEST_LEAD = 260  # open days
 
@@ -47,19 +44,12 @@ def estimate_instance(
     )
     for_policies = ["policy", "baseline", "weights", "vial_handling", "min_saving", *USERS]
     warn_of_unused("estimate_instance", more, for_policies)
-    with one_warning_of_unread(chosen.ignore):
-        pharmacy = Pharmacy.of(chosen)
-        orders = read_history(history, pharmacy.instance.medications, settings=chosen)
+    pharmacy = Pharmacy.of(chosen)
+    orders = read_history(history, pharmacy.medications.usable, chosen).orders
     last_heard = orders[["ordered", "cancelled"]].max().max()
     if len(set(pharmacy.calendar.week) - {CLOSED}) > 1:
         warn("An instance has one capacity, so this one has the week's highest. simulate takes all as day_capacity.")
     instance = estimate_before(pharmacy, orders, days_after(np.datetime64(last_heard, "D"), 1))
-    if chosen.disposal_probability is None and orders["cancelled"].isna().all():
-        warn(f"With no cancellation to count, the instance has a disposal_probability of 0. {WHERE_RISK_IS_UNKNOWN}")
-    risk = DayAheadRisk.of(pharmacy, orders)
-    risk.warn_of_go_ahead()
-    nightly = risk.orders["medication"].map(instance.table["disposal_probability"]).to_numpy(float)
-    risk.warn_if_far_above("the estimated instance's disposal_probability", nightly)
     return take_as_given(instance)
 
 
@@ -82,10 +72,7 @@ def estimate_before(pharmacy: Pharmacy, orders: pd.DataFrame, today: np.datetime
     pooled = seen["lost"].sum() / seen["nights"].sum()
     seen = seen.reindex(table["medication"], fill_value=0).set_axis(table.index)
     # Each medication starts from one cancellation at the pooled rate, so that a rare one gets neither 0 nor 50%.
-    if pooled:
-        eta = (seen["lost"] + 1) / (seen["nights"] + 1 / pooled)
-    else:
-        eta = 0.0 if pharmacy.settings.disposal_probability is None else table["disposal_probability"]
+    eta = (seen["lost"] + 1) / (seen["nights"] + 1 / pooled) if pooled else table["disposal_probability"]
     return pharmacy.instance.replace(
         medications=table.assign(
             arrival_fraction=seen["count"] / len(orders),

@@ -14,7 +14,7 @@ import pandas as pd
 
 from pharmlib.basics.compiler import plain_if_small
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.remarks import collecting, warn
+from pharmlib.basics.remarks import Remarks, collecting, note, warn
 from pharmlib.basics.text import count, listed
 from pharmlib.model.calendar import LOOK_AHEAD
 from pharmlib.model.instance import Instance
@@ -23,30 +23,30 @@ from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.calendar import Pharmacy, day_number
 from pharmlib.pharmacy.choice import bags, coming_days, tables, triage
 from pharmlib.pharmacy.choice.gains import Gains, justified
-from pharmlib.pharmacy.choice.products import warn_of_mixed_products
+from pharmlib.pharmacy.choice.products import refuse_mixed_products
 from pharmlib.pharmacy.choice.reasons import Explainer
 from pharmlib.pharmacy.estimation import estimate_before
-from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn_of_made_bags, warn_of_mixed_rows
-from pharmlib.pharmacy.export.orders import read_history, read_requests
-from pharmlib.pharmacy.policy_checks import check_same_day_cost, notes_on_options, unused_options, warn_of_unknown_risk
+from pharmlib.pharmacy.export.history import read_history
+from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn_of_made_bags
+from pharmlib.pharmacy.export.requests import read_requests
+from pharmlib.pharmacy.policy_notes import note_what_was_used, unused_options
 from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, files_among, warn_of_unused
 from pharmlib.pharmacy.sheet.plan import Comparison, Plan
 from pharmlib.pharmacy.stock.following import Stock, accounts_after, export_starts, stock_today
 from pharmlib.pharmacy.stock.replacing import Knowledge
 from pharmlib.pharmacy.stock.vial_file import vial_table
-from pharmlib.pharmacy.wording import Overtime, day_name, policy_name, some
-from pharmlib.policies.named import WEIGHING_RISK, note_on_expensive, our_name
+from pharmlib.pharmacy.wording import day_name, policy_name, some
+from pharmlib.policies.named import WEIGHING_RISK, our_name
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import Weights
 from pharmlib.solvers.decision import Solver
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
-from pharmlib.tables.unread import one_warning_of_unread
 
-DEFAULT_POLICY = "risk-aware"
+DEFAULT_POLICY = "rolling"
 DEFAULT_VIAL_HANDLING = 1.0
-_COSTS = ["vial_cost", "spillage", "disposal", "early_loss", "overtime", "caps", "stock", "avoidable"]
+_COSTS = ["vial_cost", "spillage", "disposal", "early_loss", "overtime", "overtime_doses", "caps", "stock", "avoidable"]
 
 
 def plan(
@@ -67,7 +67,7 @@ def plan(
 ) -> Plan:
     """Decide which requests to make on `date` (default: today). It reads its inputs and never changes them.
 
-    `policy` defaults to risk-aware. `open_days` counts from 0 for Monday. `history` gives `anticipatory` its forecast;
+    `policy` defaults to rolling. `open_days` counts from 0 for Monday. `history` gives `anticipatory` its forecast;
     `weights` is for `lookahead`. `settings` is a TOML file or a `Settings`; any of its fields, such as
     `same_day_cost`, `disposal_probability` or `baseline`, can also be given by name, which overrides it.
     `medications` is the medication table, and `open_vials` the vial file. `capacity` is in doses a day, and `holidays`
@@ -97,11 +97,10 @@ def plan(
     unused = [name for name, user in needed_by.items() if user not in policies]
     warn_of_unused("plan", more | {"weights": weights, "history": history}, unused + unused_options(policies))
     with collecting() as remarks:
-        with one_warning_of_unread(chosen.ignore):
-            morning = _read_morning(requests, chosen)
+        morning = _read_morning(requests, chosen)
         days_known = morning.queue["tau"].clip(upper=coming_days.FOLLOWED_DAYS) + 1
         with plain_if_small(2 * days_known.sum()):  # for the policy and the baseline
-            return _plan(morning, files_among(requests, chosen), remarks.warnings)
+            return _plan(morning, files_among(requests, chosen), remarks)
 
 
 def _policy_of(settings: Settings) -> str | Policy:
@@ -120,7 +119,6 @@ class _Morning:
     stock: Stock
     forecast: Instance
     left_out: dict[str, int]
-    notes: list[str]
 
     @property
     def day(self) -> np.datetime64:
@@ -140,27 +138,24 @@ class _Morning:
 
 def _read_morning(source: Source, settings: Settings) -> _Morning:
     pharmacy = Pharmacy.of(settings)
-    given = read_requests(source, pharmacy.instance.medications, settings=settings)
-    pharmacy = pharmacy.on_clock_of(given)
     today = pharmacy.today()
-    notes = given.attrs["notes"]
-    given.attrs = {}
-    _refuse_made_later(source, given, today)
+    given = read_requests(source, pharmacy.medications.usable, settings, today)
     warn_of_made_bags(given, pharmacy.instance.names, today)
 
     requests = pharmacy.with_times(given[given["status"] != LEFT_OUT].reset_index(drop=True))
     stock = stock_today(pharmacy, requests, today)
     requests = bags.with_bags(requests, stock.records)
-    notes = notes + stock.notes + bags.point_out_bags_without_a_row(stock.records, export_starts(requests, today))
+    bags.point_out_bags_without_a_row(stock.records, export_starts(requests, today))
     scheduled = pharmacy.schedule(triage.to_schedule(pharmacy, requests), np.datetime64(today))
     requests = requests.join(triage.triage(pharmacy, requests, scheduled, today))
     queue = scheduled[requests["queued"][scheduled.index]]
     # In the order of a state's queue, so that a request's label in `State.frame` is its position there too.
     queue = queue.sort_values("medication", key=pharmacy.instance.table.index.get_indexer, kind="stable")
+    refuse_mixed_products(pharmacy.instance.medications, set(queue["medication"]))
     queue[["start", "end"]] = pharmacy.windows(queue)
     done = requests[bags.made_today(requests, today)]
     forecast = _forecast(pharmacy, np.datetime64(today))
-    return _Morning(pharmacy, today, requests, queue, done, stock, forecast, left_out_counts(given), notes)
+    return _Morning(pharmacy, today, requests, queue, done, stock, forecast, left_out_counts(given))
 
 
 class _Outcome(NamedTuple):
@@ -174,8 +169,8 @@ class _Outcome(NamedTuple):
     course: coming_days.Course
 
     @property
-    def overtime(self) -> float:
-        return self.costs["overtime"] + self.course.overtime
+    def overtime_doses(self) -> int:
+        return round(self.costs["overtime_doses"] + self.course.overtime_doses)
 
 
 def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, later: Policy) -> _Outcome:
@@ -213,13 +208,12 @@ def _earlier_first(state: State, schedule: np.ndarray) -> np.ndarray:
     return in_order
 
 
-def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> Plan:
+def _plan(morning: _Morning, inputs: tuple[Path, ...], remarks: Remarks) -> Plan:
     pharmacy = morning.pharmacy
     settings = pharmacy.settings
     books = Books(pharmacy, DEFAULT_VIAL_HANDLING if settings.vial_handling is None else settings.vial_handling)
     chosen = _policy_of(settings)
     policies = [chosen, settings.baseline]
-    check_same_day_cost(pharmacy, morning.queue, policies)
     policy = books.policy(chosen, morning.forecast)
     baseline = books.policy(settings.baseline, morning.forecast)
 
@@ -242,9 +236,9 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
     vial_file = vial_table(accounts)
 
     _warn_of_the_day(morning, own.costs, by_batch)
-    warn_of_unknown_risk(pharmacy, queue[own.decision.make & ~state.must])
-    warn_of_mixed_rows(queue, batches)
     coming_days.warn_of_overflow(load, own.course)
+    note_what_was_used(books, queue, policies)
+    _note_the_rest(morning, chosen)
     return Plan(
         date=morning.today,
         policy=policy_name(chosen),
@@ -254,9 +248,9 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         open_vials=vial_file[vial_file["remaining"] > 0].reset_index(drop=True),
         costs={name: own.costs[name] for name in _COSTS},
         current_practice={name: usual.costs[name] for name in _COSTS},
-        notes=warnings + _notes(morning, state, policies) + notes_on_options(books, policies),
+        notes=remarks.warnings + remarks.notes,
         inputs=inputs,
-        warnings=warnings,
+        warnings=remarks.warnings,
         baseline=policy_name(settings.baseline),
         comparison=_compare(morning, state, own, usual),
         currency=pharmacy.currency,
@@ -269,7 +263,6 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], warnings: list[str]) -> P
         made_earlier_today=int((morning.done["made_on"].notna()).sum()),
         _knowledge=Knowledge.of(pharmacy, morning.today, morning.stock, accounts),
         _vials_read=next(iter(files_among(settings.open_vials)), None),
-        _overtime_saved=Overtime(usual.overtime - own.overtime, books.instance.penalty),
     )
 
 
@@ -280,23 +273,12 @@ def _for_later_days(policy: Policy, otherwise: Policy) -> Policy:
     return policy if policy.solver.extend is None else replace(policy, solver=Solver())
 
 
-def _refuse_made_later(source: Source, requests: pd.DataFrame, today: datetime.date) -> None:
-    label = "requests" if isinstance(source, pd.DataFrame) else source
-    is_later = (requests["made_on"].dt.normalize() > pd.Timestamp(today)) & (requests["status"] != LEFT_OUT)
-    problems = [
-        f"{label}, row {row}, column made_on: {day_name(made_on)} is after the day that is planned."
-        for row, made_on in requests["made_on"][is_later].head(100).items()
-    ]
-    if problems:
-        raise InputError("\n".join(problems))
-
-
 def _forecast(pharmacy: Pharmacy, day: np.datetime64) -> Instance:
     settings = pharmacy.settings
     forecast = pharmacy.instance
     if settings.history is not None:
-        history = read_history(settings.history, forecast.medications, settings=settings)
-        forecast = estimate_before(pharmacy, history, day)
+        history = read_history(settings.history, pharmacy.medications.usable, settings)
+        forecast = estimate_before(pharmacy, history.orders, day)
     if "anticipatory" in (settings.policy, settings.baseline) and forecast.table["arrival_fraction"].isna().any():
         raise InputError("anticipatory needs a forecast: give --history, or an instance that replay saved.")
     return forecast
@@ -307,43 +289,35 @@ def _compare(morning: _Morning, state: State, own: _Outcome, usual: _Outcome) ->
     last = morning.today + datetime.timedelta(int(taus.max(initial=0)))
     lost, usually_lost = (each.costs["lost"] + each.course.lost for each in (own, usual))
     risked, usually_risked = (each.costs["early_loss"] + each.course.risked for each in (own, usual))
-    return Comparison(len(taus), last, round(usually_lost - lost, 6), round(risked - usually_risked, 6))
+    overtime = usual.overtime_doses - own.overtime_doses
+    return Comparison(len(taus), last, round(usually_lost - lost, 6), round(risked - usually_risked, 6), overtime)
 
 
 def _warn_of_the_day(morning: _Morning, costs: dict[str, float], batches: pd.DataFrame) -> None:
     pharmacy = morning.pharmacy
     if not pharmacy.is_open(morning.day):
         warn(f"The pharmacy is closed on this day; it opens on {day_name(pharmacy.open_after(morning.day))}.")
-    if costs["overtime"]:
+    if costs["overtime_doses"]:
         capacity = max(0, pharmacy.calendar.capacity(day_number(morning.day)))
         already = f", with the {len(morning.done):,} already made," if len(morning.done) else ""
         warn(f"{costs['doses']:.0f} doses{already} are more than the capacity of {capacity}.")
     prices = pharmacy.instance.table["price_per_unit"][batches["medication"].unique()]
     if (prices == 0).any():
         warn(f"The price of {listed(prices.index[prices == 0])} is 0, so its spillage counts for nothing.")
-    open_vials = {name: len(vials) for name, vials in morning.stock.vials.items()}
-    warn_of_mixed_products(batches, pharmacy.medications.sizes, open_vials)
 
 
-def _notes(morning: _Morning, state: State, policies: list[str | Policy]) -> list[str]:
-    notes = morning.notes + note_on_expensive(morning.pharmacy.instance, policies)
-    if levers := [name for name in LEVERS if getattr(morning.pharmacy.settings, name) is not None]:
-        notes.append(f"A plan changes no dose or appointment, so it does not apply {listed(levers)}. A replay does.")
-    if morning.pharmacy.settings.all_booked:
-        notes.append(
+def _note_the_rest(morning: _Morning, policy: str | Policy) -> None:
+    pharmacy, done = morning.pharmacy, morning.done
+    if levers := [name for name in LEVERS if getattr(pharmacy.settings, name) is not None]:
+        note(f"A plan changes no dose or appointment, so it does not apply {listed(levers)}. A replay does.")
+    if pharmacy.settings.all_booked:
+        note(
             "You said that every made dose is booked (--all-booked), so an open dose that is unchanged has no line "
             "about an earlier sheet."
         )
-    done = morning.done
-    if len(done) and state.instance.capacity is not None:
+    if len(done) and pharmacy.instance.capacity is not None:
         undated = done["request"][done["made_on"].isna()]
         unsure = f" That includes {some(undated)} without a made_on." if len(undated) else ""
-        notes.append(f"Today's capacity is lower by {count(len(done), 'dose')} already made.{unsure}")
-    if policies[0] == "anticipatory":
-        notes.append(f"The forecast assumes {morning.forecast.arrival_rate:.1f} requests per open day.")
-    is_free = (state.eta == 0) & (state.instance.table["disposal_probability"].to_numpy()[state.medication] == 0)
-    if is_free.any() and not morning.pharmacy.medications.without_risk:
-        names = listed(state.instance.names[at] for at in np.unique(state.medication[is_free]))
-        whose = "Every disposal_probability" if is_free.all() else f"The disposal_probability of {names}"
-        notes.append(f"{whose} is 0, so making a dose early counts as free of risk.")
-    return notes
+        note(f"Today's capacity is lower by {count(len(done), 'dose')} already made.{unsure}")
+    if policy == "anticipatory":
+        note(f"The forecast assumes {morning.forecast.arrival_rate:.1f} requests per open day.")

@@ -7,9 +7,17 @@ import pandas as pd
 
 from pharmlib.basics.text import count, money
 from pharmlib.pharmacy.what_ifs import savings_rows
-from pharmlib.pharmacy.wording import Overtime, aligned, baseline_name, day_name, printable, warning_lines, wrapped
+from pharmlib.pharmacy.wording import (
+    aligned,
+    baseline_name,
+    day_name,
+    overtime_saved,
+    printable,
+    warning_lines,
+    wrapped,
+)
 
-AMOUNTS = ["vial_cost", "administered", "spillage", "discarded", "stock", "caps", "overtime", "lost"]
+AMOUNTS = ["vial_cost", "administered", "spillage", "discarded", "early_loss", "stock", "caps", "overtime", "lost"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +26,9 @@ class Replay:
 
     first, last, requests: the days that the history spans, and how many of its requests were replayed.
     totals: by policy. `vial_cost` = administered + spillage + discarded + stock, which is left in open vials.
-        `lost` is spillage + discarded + caps + overtime, and `saving` is how much less is lost than under the baseline.
+        `lost` is spillage + discarded + early_loss + caps, and `saving` is how much less is lost than under the
+        baseline. `early_loss` is 0, unless the history records no cancellations: it is then the loss to be expected.
+        `overtime` is the penalty for the `overtime_doses`, which steers the policies and is no part of `lost`.
         `same_day_doses` counts the doses that were made on the day of their appointment.
     by_medication: the amounts by policy and medication. Overtime belongs to none.
     baseline, current_practice: the baseline's name, and its totals.
@@ -26,7 +36,7 @@ class Replay:
     currency: the sign for money.
     levers: the what-ifs that were on, for every policy but not for the baseline. They add columns to the tables.
     day_ahead_risk: of the orders that stood on the morning of the last open day before their appointment, the share
-        that was cancelled before it could be made on the day. None if there are no such orders.
+        that was cancelled before it could be made on the day. None if the history cannot say.
     """
 
     first: pd.Timestamp
@@ -41,7 +51,6 @@ class Replay:
     currency: str = field(default="€", repr=False)
     levers: list[str] = field(default_factory=list, repr=False)
     day_ahead_risk: float | None = field(default=None, repr=False)
-    _penalty: float = field(default=0.0, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of `pharmlib replay`."""
@@ -61,7 +70,7 @@ class Replay:
         }
 
     def __str__(self) -> str:
-        totals = self.totals[[*AMOUNTS, "saving", "same_day_doses"]]
+        totals = self.totals[[*AMOUNTS, "saving", "overtime_doses", "same_day_doses"]].drop(columns="overtime")
         if self.levers or self.baseline not in totals.index:
             label = f"{self.baseline}, no lever" if self.levers else self.baseline
             usual = pd.DataFrame([{**self.current_practice, "saving": 0}], pd.Index([label], name="policy"))
@@ -70,9 +79,11 @@ class Replay:
         currency = "euros" if self.currency == "€" else self.currency.strip()
         lines = [f"Replay of {count(self.requests, 'request')}, {period}, in {currency}", *warning_lines(self.warnings)]
 
-        unused = [part for part in ("stock", "caps", "overtime") if not totals[part].any()]
+        unused = [part for part in ("early_loss", "stock", "caps", "overtime_doses") if not totals[part].any()]
         lines += ["", *_table_lines(totals.drop(columns=unused))]
         lines.append("same_day_doses is a count: the doses that are made on the day of their appointment.")
+        if "overtime_doses" not in unused:
+            lines.append("overtime_doses is a count too: the doses beyond a day's capacity.")
         if self.levers:
             about = f"What if: {'; '.join(self.levers)}. Savings are on {self.baseline} with no lever."
             rows = [[printable(cell) for cell in row] for row in savings_rows(self.totals)]
@@ -80,8 +91,7 @@ class Replay:
         changed = [name for name in self.totals.index if name != self.baseline or self.levers]
         savings = {name: self.by_medication.loc[name, "saving"] for name in changed}
         if savings:
-            without = " (without overtime)" if totals["overtime"].any() else ""
-            lines += ["", f"Saving against {self.baseline}, by medication{without}"]
+            lines += ["", f"Saving against {self.baseline}, by medication"]
             lines += _table_lines(pd.DataFrame(savings).sort_index())
         lines.append("")
         for text in [self._verdict(), *self._risk_in_words(), *self.notes]:
@@ -99,25 +109,21 @@ class Replay:
 
     def _verdict(self) -> str:
         best = self.totals["saving"].idxmax()
-        usual = Overtime(self.current_practice["overtime"], self._penalty)
-        fewer = Overtime(usual.euros - self.totals["overtime"][best], self._penalty)
-        lost = self.current_practice["lost"] - usual.euros
-        saved = self.totals["saving"][best] - fewer.euros
+        lost, saved = self.current_practice["lost"], self.totals["saving"][best]
+        overtime = round(self.current_practice["overtime_doses"])
         verdict = f"The baseline, {baseline_name(self.baseline)}, loses {money(lost, self.currency)} to spillage, "
-        if usual.doses:
-            verdict += f"discarded doses and caps, and has {count(usual.doses, 'dose')} of overtime."
-        else:
-            verdict += "discarded doses, caps and overtime."
+        verdict += "cancelled doses and caps" + (
+            f", and has {count(overtime, 'dose')} of overtime." if overtime else "."
+        )
         if self.levers:
             verdict += (
                 " Judge the levers by the bill saved: a dose that is rounded up lowers the loss, but not the bill."
                 " They are clinical decisions, and the model knows only their cost."
             )
-        elif self.totals["saving"][best] >= 0.005:
-            euros = money(abs(saved), self.currency)
-            effect = f"saved {euros}" if saved >= 0 else f"lost {euros} more"
-            detail = f"in drugs and caps, with {fewer.saved_in_words()}" if fewer.doses else f"({saved / lost:.0%})"
-            verdict += f" {best} would have {effect} {detail}."
+        elif saved >= 0.005:
+            fewer = overtime - self.totals["overtime_doses"][best]
+            verdict += f" {best} would have saved {money(saved, self.currency)} ({saved / lost:.0%})"
+            verdict += f", with {overtime_saved(fewer)}." if fewer else "."
         return f"{verdict} Choose the baseline with --baseline."
 
 

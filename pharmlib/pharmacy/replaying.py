@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pharmlib.basics.compiler import plain_if_small
 from pharmlib.basics.errors import SolverFailed
-from pharmlib.basics.remarks import collecting, warn
+from pharmlib.basics.remarks import collecting, note, warn
 from pharmlib.experiments.memory import one_run
 from pharmlib.levers.dispensing import EFFECTS
 from pharmlib.levers.settings import Levers
@@ -22,26 +22,20 @@ from pharmlib.model.state import Action, Policy, State
 from pharmlib.pharmacy.books import LOSSES, Books
 from pharmlib.pharmacy.calendar import Pharmacy, days_after, days_of
 from pharmlib.pharmacy.estimation import estimate_before, in_time
-from pharmlib.pharmacy.export.orders import read_history
-from pharmlib.pharmacy.policy_checks import check_same_day_cost, notes_on_options, unused_options
+from pharmlib.pharmacy.export.history import History, read_history
+from pharmlib.pharmacy.policy_notes import note_what_was_used, unused_options
 from pharmlib.pharmacy.replay_result import AMOUNTS, Replay
 from pharmlib.pharmacy.risk import DayAheadRisk, cancelled_on_the_day
 from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
 from pharmlib.pharmacy.what_ifs import levers_of, on_clinic_days, with_savings
 from pharmlib.pharmacy.wording import day_name, policy_name, some
-from pharmlib.policies.named import RULES_OF_THUMB, USERS, labelled, note_on_expensive, our_name
-from pharmlib.policies.one_day import OneDayPolicy
+from pharmlib.policies.named import labelled, looks_at_risk
 from pharmlib.policies.value_function import Weights
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
-from pharmlib.tables.unread import one_warning_of_unread
 
-DEFAULT_POLICIES = ("zgt", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule", "myopic", "risk-aware")
+DEFAULT_POLICIES = ("on-the-day", "zgt", "day-ahead", "rolling")
 FIRST_FORECAST = 7  # days of orders that `anticipatory` waits for
-_NO_CANCELLATION = (
-    "The history shows no cancellation, so the savings are too high: here a dose that is made early is never lost. "
-    "If the export leaves out cancelled orders, export those too, with the column cancelled."
-)
 
 
 def replay(
@@ -66,80 +60,76 @@ def replay(
     are for `lookahead`. `options` say how to read the files, and `more` takes the other settings, such as `go_ahead`.
 
     >>> from pharmlib import DATA
-    >>> result = replay(DATA / "example_history.csv", DATA / "example_medications.csv", "zgt,risk-aware")
+    >>> result = replay(DATA / "example_history.csv", DATA / "example_medications.csv", "zgt,rolling")
     >>> result.totals["saving"].idxmax()
-    'risk-aware'
+    'rolling'
     """
     named = {"capacity": capacity, "open_days": open_days, "holidays": holidays, "weights": weights}
     chosen = Settings.of(settings, options, **{"medications": medications, "policy": policies, **named, **more})
-    with collecting() as remarks, one_warning_of_unread(chosen.ignore):
-        pharmacy = Pharmacy.of(chosen)
-        given = read_history(history, pharmacy.instance.medications, settings=chosen)
-        pharmacy = pharmacy.on_clock_of(given)
-        books = Books(pharmacy, chosen.vial_handling or 0.0)
-        levers = levers_of(chosen, books.instance)
-
-    orders = in_time(given).assign(stopped=cancelled_on_the_day(given) & bool(chosen.go_ahead))
-    risk = DayAheadRisk.of(pharmacy, given)
-    moved = on_clinic_days(orders, levers, pharmacy) if levers else orders
-    first = days_of(orders["ordered"]).min()
-    last = days_of(orders["appointment"]).max()
-
     default = list(dict.fromkeys([chosen.baseline, *DEFAULT_POLICIES]))
     compared = labelled(default if chosen.policy is None else chosen.policy)
     everyone = [*compared.values(), chosen.baseline]
     unused = unused_options(everyone) + ([] if "lookahead" in everyone else ["weights"])
     warn_of_unused("replay", more | {"weights": weights}, unused)
-    scheduled = pharmacy.schedule(pharmacy.with_times(moved), days_of(moved["ordered"]))
-    runs = len(everyone)
-    totals, parts = {}, {}
-    days_known = (orders["appointment"] - orders["ordered"]).dt.days + 1
-    with plain_if_small(runs * days_known.sum()), collecting() as of_the_runs:
-        check_same_day_cost(pharmacy, scheduled, everyone)
-        if orders["cancelled"].isna().all():
-            warn(_NO_CANCELLATION)
-        _warn_of_risk(books, risk, everyone)
-        notes = _notes(given, scheduled, "anticipatory" in everyone) + notes_on_options(books, everyone)
-        usual, usual_parts = _outcome(books, orders, chosen.baseline, policy_name(chosen.baseline))
-        for label, policy in compared.items():
-            is_usual = policy == chosen.baseline and not levers
-            totals[label], own = (usual, usual_parts) if is_usual else _outcome(books, moved, policy, label, levers)
-            parts[label] = own.assign(saving=usual_parts["lost"] - own["lost"])
-    by_policy = pd.DataFrame(totals).T.rename_axis("policy")
-    by_policy["saving"] = usual["lost"] - by_policy["lost"]
+    with collecting() as remarks:
+        pharmacy = Pharmacy.of(chosen)
+        past = read_history(history, pharmacy.medications.usable, chosen)
+        books = Books(pharmacy, chosen.vial_handling or 0.0)
+        levers = levers_of(chosen, books.instance)
+        orders = as_they_happened(past, chosen)
+        moved = on_clinic_days(orders, levers, pharmacy) if levers else orders
+        risk = DayAheadRisk.of(pharmacy, past.orders)
+        if any(each == "anticipatory" or looks_at_risk(books.policy(each)) for each in everyone):
+            risk.warn_if_far_above(pharmacy.risk_of(risk.orders))
+        note_what_was_used(books, orders, everyone)
+        note_the_history(pharmacy, past, moved)
+
+        totals, parts = {}, {}
+        with plain_if_small(len(everyone) * days_known(orders)):
+            usual = _outcome(books, past, orders, chosen.baseline, policy_name(chosen.baseline))
+            for label, policy in compared.items():
+                is_usual = policy == chosen.baseline and not levers
+                own = usual if is_usual else _outcome(books, past, moved, policy, label, levers)
+                totals[label] = own.totals
+                parts[label] = own.by_medication.assign(saving=usual.by_medication["lost"] - own.by_medication["lost"])
+    by_policy = pd.DataFrame(totals).T.rename_axis("policy").astype({"overtime_doses": int})
+    by_policy["saving"] = usual.totals["lost"] - by_policy["lost"]
     by_policy["same_day_doses"] = by_policy.pop("same_day_doses").astype(int)
 
     return Replay(
-        first=pd.Timestamp(first),
-        last=pd.Timestamp(last),
+        first=orders["ordered"].min(),
+        last=orders["appointment"].max(),
         requests=len(orders),
-        totals=with_savings(by_policy, usual) if levers else by_policy,
+        totals=with_savings(by_policy, usual.totals) if levers else by_policy,
         by_medication=pd.concat(parts, names=["policy"]),
-        current_practice=usual.to_dict(),
-        notes=notes + note_on_expensive(pharmacy.instance, everyone),
-        warnings=remarks.warnings + of_the_runs.warnings,
+        current_practice=usual.totals.to_dict(),
+        notes=remarks.notes,
+        warnings=remarks.warnings,
         baseline=policy_name(chosen.baseline),
         currency=pharmacy.currency,
         levers=levers.in_words(),
-        day_ahead_risk=risk.share,
-        _penalty=books.instance.penalty,
+        day_ahead_risk=risk.share if past.records_cancellations else None,
     )
 
 
-def _warn_of_risk(books: Books, risk: DayAheadRisk, policies: list[str | Policy]) -> None:
-    risk.warn_of_go_ahead()
-    if any(our_name(each) not in RULES_OF_THUMB for each in policies):
-        in_table = risk.orders["medication"].map(books.instance.table["disposal_probability"])
-        told = risk.orders["disposal_probability"].fillna(in_table).to_numpy(float)
-        risk.warn_if_far_above("the policies' disposal_probability", told)
-    pocket_rules = [books.policy(each) for each in policies if our_name(each) in USERS["margin"]]
-    for margin in {each.rule.margin for each in pocket_rules if isinstance(each, OneDayPolicy)}:
-        risk.warn_if_far_above("the pocket rule's margin", margin)
+def as_they_happened(past: History, settings: Settings) -> pd.DataFrame:
+    """The orders, with whether each was `stopped` at the go-ahead."""
+    return in_time(past.orders).assign(stopped=cancelled_on_the_day(past.orders) & settings.go_ahead)
+
+
+def days_known(orders: pd.DataFrame) -> int:
+    """On how many days a policy meets a request, added up."""
+    return int(((orders["appointment"] - orders["ordered"]).dt.days + 1).sum())
+
+
+class _Outcome(NamedTuple):
+    totals: pd.Series
+    by_medication: pd.DataFrame
 
 
 def _outcome(
-    books: Books, orders: pd.DataFrame, policy: str | Policy, label: str, levers: Levers | None = None
-) -> tuple[pd.Series, pd.DataFrame]:
+    books: Books, past: History, orders: pd.DataFrame, policy: str | Policy, label: str, levers: Levers | None = None
+) -> _Outcome:
     """One policy's totals, and its amounts by medication."""
     pharmacy = books.pharmacy
     ordered = days_of(orders["ordered"])
@@ -160,10 +150,15 @@ def _outcome(
         error.policy = label
         error.day = f"{error.day} ({day_name(days_after(first, error.day))})"
         raise
-    parts["lost"] = parts[LOSSES].sum(axis=1)
-    columns = [*AMOUNTS, *EFFECTS] if levers else AMOUNTS
+    if past.records_cancellations:  # What was really lost is then among the discarded doses.
+        parts["early_loss"] = totals["early_loss"] = 0.0
+    parts["lost"] = parts[[*LOSSES, "early_loss"]].sum(axis=1)
+    totals["lost"] += totals["early_loss"]
     totals["same_day_doses"] = totals["doses"] - totals["early_doses"]
-    return pd.Series(totals)[[*columns, "same_day_doses"]], parts[columns].drop(columns="overtime")
+    columns = [*AMOUNTS, *EFFECTS] if levers else AMOUNTS
+    return _Outcome(
+        pd.Series(totals)[[*columns, "overtime_doses", "same_day_doses"]], parts[columns].drop(columns="overtime")
+    )
 
 
 class _ForecastingAsItGoes:
@@ -173,6 +168,7 @@ class _ForecastingAsItGoes:
         self.books = books
         self.orders = orders
         self.first = first
+        note(f"anticipatory forecasts from earlier orders only, and is rolling for the first {FIRST_FORECAST} days.")
         self.policy = books.policy("rolling")
         self.day = 0
         self.next_estimate = FIRST_FORECAST
@@ -186,7 +182,17 @@ class _ForecastingAsItGoes:
         return self.policy(state)
 
 
-def _notes(given: pd.DataFrame, scheduled: pd.DataFrame, forecasts: bool) -> list[str]:
+def note_the_history(pharmacy: Pharmacy, past: History, orders: pd.DataFrame) -> None:
+    """How its cancellations count, and each kind of order that could not be replayed as it stands."""
+    given = past.orders
+    if not past.records_cancellations:
+        note(
+            "The history has no column cancelled, so your own risk is unknown. Each dose that is made early is charged "
+            "what it is expected to lose at the risk in force (early_loss). Export the cancelled orders to count yours."
+        )
+    elif given["cancelled"].isna().all():
+        note("The history shows no cancellation, so no early dose is lost. Does the export leave cancelled orders out?")
+    scheduled = pharmacy.schedule(pharmacy.with_times(orders), days_of(orders["ordered"]))
     on_the_day = scheduled["due"] == scheduled["tau"]
     cases = {
         "Ordered after the appointment, so taken as ordered on its day": given["ordered"] > given["appointment"],
@@ -204,10 +210,6 @@ def _notes(given: pd.DataFrame, scheduled: pd.DataFrame, forecasts: bool) -> lis
             scheduled["timed"] & (scheduled["made_from"] > scheduled["needed"])
         ),
     }
-    notes = list(given.attrs["notes"])
-    notes += [f"{case}: {some(given['request'][rows])}." for case, rows in cases.items() if rows.any()]
-    if forecasts:
-        notes.append(
-            f"anticipatory forecasts from earlier orders only, and is rolling for the first {FIRST_FORECAST} days."
-        )
-    return notes
+    for case, rows in cases.items():
+        if rows.any():
+            note(f"{case}: {some(given['request'][rows])}.")

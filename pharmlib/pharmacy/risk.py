@@ -7,9 +7,7 @@ import pandas as pd
 
 from pharmlib.basics.remarks import warn
 from pharmlib.pharmacy.calendar import Pharmacy, days_of
-from pharmlib.policies.by_hand import CHEAP
 
-_MANY_ON_THE_DAY = 0.03  # above the 1 to 2% of ZGT's records, and below the 5% that is the lowest published share
 _FAR_MORE = 2  # times the figure that was told
 _BY_CHANCE = 0.001  # A count that chance gives less often than this is enough to tell.
 
@@ -25,7 +23,7 @@ class DayAheadRisk:
 
     orders: pd.DataFrame
     nights: np.ndarray
-    go_ahead: bool | None
+    go_ahead: bool
 
     @classmethod
     def of(cls, pharmacy: Pharmacy, history: pd.DataFrame) -> "DayAheadRisk":
@@ -34,37 +32,26 @@ class DayAheadRisk:
         stood = (days_of(history["ordered"]) <= day_before) & ~(days_of(history["cancelled"]) < day_before)
         return cls(history[stood], (appointment - day_before).astype(int)[stood], pharmacy.settings.go_ahead)
 
-    def lost(self, go_ahead: bool | None) -> int:
+    @property
+    def lost(self) -> int:
         """How many were cancelled before they could be made on the day."""
         before_the_day = (self.orders["cancelled"] < self.orders["appointment"]).sum()
-        return int(before_the_day + (cancelled_on_the_day(self.orders).sum() if go_ahead else 0))
+        return int(before_the_day + (cancelled_on_the_day(self.orders).sum() if self.go_ahead else 0))
 
     @property
     def share(self) -> float | None:
-        return self.lost(self.go_ahead) / len(self.orders) if len(self.orders) else None
+        return self.lost / len(self.orders) if len(self.orders) else None
 
-    def warn_of_go_ahead(self) -> None:
-        on_the_day = cancelled_on_the_day(self.orders)
-        if self.go_ahead is None and on_the_day.mean() >= _MANY_ON_THE_DAY:
-            warn(
-                f"Of the {len(self.orders):,} order(s) that could have been made a day ahead, {on_the_day.sum():,} "
-                "fell away on the day of the appointment. That is taken to come after production, so working ahead "
-                "looks safer than it may be. If a dose for the same day waits until the treatment is confirmed, the "
-                f"day-ahead risk is {self.lost(True) / len(self.orders):.1%}. If it does not, write false in this line "
-                "of the settings: go_ahead = true"
-            )
-
-    def warn_if_far_above(self, name: str, told: np.ndarray | float) -> None:
-        """`told` is a chance per night: one for all of `orders`, or one for each."""
+    def warn_if_far_above(self, told: np.ndarray) -> None:
+        """`told` has the chance per night that is in force for each of `orders`."""
         from scipy.special import pdtrc
 
-        lost = self.lost(self.go_ahead)
-        if not lost or pdtrc(lost - 1, (told * self.nights).sum()) >= _BY_CHANCE:
+        if not self.lost or pdtrc(self.lost - 1, (told * self.nights).sum()) >= _BY_CHANCE:
             return
-        risk = round(lost / len(self.orders), 3)
+        risk = min(0.999, round(self.lost / len(self.orders), 3))
         if risk >= _FAR_MORE * np.mean(told):
             warn(
-                f"The day-ahead risk of this history is {risk:.1%}, which is far above {name} of {np.mean(told):.1%}. "
-                f"A policy that goes by that makes too many doses early. Our advice for this risk is "
-                f"margin = {risk:g}, disposal_probability = {risk:g} and same_day_cost = {CHEAP * risk:g}."
+                f"The day-ahead risk of this history is {risk:.1%}, which is far above the {np.mean(told):.1%} that "
+                f"the policies go by, so they make too many doses early. Write in the settings: "
+                f"disposal_probability = {risk:g}"
             )

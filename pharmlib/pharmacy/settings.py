@@ -68,7 +68,7 @@ class Settings:
         opening_time: the time from which a shelf life in hours runs.
         closing_time: with it, an early request is due on the open day before if it can be made there by this time.
         early_until: an appointment up to and including this time counts as early. By default, the opening time.
-        disposal_probability: the chance of cancellation per night, for every dose that has none.
+        disposal_probability: the chance of cancellation per night, in place of the medication table's figures.
         go_ahead: for a replay: whether a dose that is made on the day waits until the treatment is confirmed.
         time_zone: such as "Europe/Amsterdam".
     How it chooses
@@ -122,7 +122,7 @@ class Settings:
     closing_time: datetime.time | None = field(default=None, kw_only=True)
     early_until: datetime.time | None = field(default=None, kw_only=True)
     disposal_probability: float | None = field(default=None, kw_only=True)
-    go_ahead: bool | None = field(default=None, kw_only=True)
+    go_ahead: bool = field(default=True, kw_only=True)
     time_zone: str | None = None
 
     policy: Any = None

@@ -4,7 +4,7 @@ import datetime
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -20,18 +20,9 @@ _WIDTH = 110
 _BASELINES = {"zgt": "the rule of the thesis's hospital", "on-the-day": "each dose on its last possible day"}
 
 
-class Overtime(NamedTuple):
-    """Its price is an assumption, so a pharmacist gets it in doses, apart from the money for drugs."""
-
-    euros: float = 0.0
-    penalty: float = 0.0
-
-    @property
-    def doses(self) -> int:
-        return round(self.euros / self.penalty) if self.penalty else 0
-
-    def saved_in_words(self) -> str:
-        return f"{count(abs(self.doses), 'dose')} of overtime {'fewer' if self.doses > 0 else 'more'}"
+def overtime_saved(doses: float) -> str:
+    """The price of overtime is an assumption, so a pharmacist gets it in doses, apart from the money."""
+    return f"{count(abs(round(doses)), 'dose')} of overtime {'fewer' if doses > 0 else 'more'}"
 
 
 def amount(value: float, unit: str = "") -> str:

@@ -18,10 +18,11 @@ from pharmlib.experiments.simulation import simulate
 from pharmlib.levers import WEEKDAYS
 from pharmlib.levers.measures import savings_in_words
 from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.medications import DEFAULT_RISK
 from pharmlib.model.state import Policy
 from pharmlib.plots.charts import interval_bars
 from pharmlib.plots.words import saving_sign, with_interval
-from pharmlib.policies.advice import CAUTIOUS_PRICE, CAUTIOUS_RISK
+from pharmlib.policies.by_hand import CHEAP
 from pharmlib.policies.named import Policies, make_policy
 
 PANEL_POLICIES = (
@@ -44,7 +45,8 @@ _COSTS = "What each policy costs: less is better"
 _SAVINGS = "What the levers and each policy save: more is better"
 _ABOUT = (
     "zgt is current practice. We advise day-ahead without software, and rolling with it. Here they have the advised "
-    f"settings for an unknown risk: both are told {CAUTIOUS_RISK:.0%}, and rolling counts €{CAUTIOUS_PRICE} for a dose "
+    f"settings for an unknown risk: both are told {DEFAULT_RISK:.0%}, and rolling counts "
+    f"€{round(CHEAP * DEFAULT_RISK)} for a dose "
     "that is made on the day. To choose several entries of a list, hold Ctrl, or ⌘ on a Mac, while you click."
 )
 _TOLERANCES = {"off": _OFF, "within 2%": 0.02, "within 5%": 0.05, "within 10%": 0.1}
@@ -77,10 +79,10 @@ def _changed(instance: Instance, volume: float, capacity: int | None, cancellati
 
 def _as_advised(instance: Instance, names: Sequence[str]) -> dict[str, str | Policy]:
     """These policies, of which the two that we advise get the settings for a pharmacy that does not know its risk."""
-    rolling = make_policy("rolling", instance, same_day_cost=CAUTIOUS_PRICE)
+    rolling = make_policy("rolling", instance, same_day_cost=round(CHEAP * DEFAULT_RISK))
     advised: dict[str, Policy] = {
-        "day-ahead": make_policy("day-ahead", instance, margin=CAUTIOUS_RISK),
-        "rolling": lambda state: rolling(state.with_eta(np.full(len(state.queue), CAUTIOUS_RISK))),
+        "day-ahead": make_policy("day-ahead", instance, margin=DEFAULT_RISK),
+        "rolling": lambda state: rolling(state.with_eta(np.full(len(state.queue), DEFAULT_RISK))),
     }
     return {name: advised.get(name, name) for name in names}
 

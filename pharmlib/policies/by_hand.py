@@ -14,7 +14,7 @@ from pharmlib.solvers.problem import Problem
 
 DEAR = {"by-hand": 1000, "day-ahead": 300}
 CHEAP = 1000
-MARGIN = 0.01
+OWN_RISK = -1.0  # as a margin: each dose's own chance of cancellation. A kernel takes no None.
 
 
 def watched_vials(instance: Instance, dear: float) -> np.ndarray:
@@ -59,7 +59,8 @@ def top_up(
                 if work.queue[i]["tau"] == days_early and problem.permission[i] == OPTIONAL:
                     dose = work.queue[i]["dose"]
                     cut = (-total % vial) - (-(total + dose) % vial)
-                    gain = cut - margin * dose * days_early - 1e-3  # A tie is no gain, whatever a float's last bit.
+                    share = work.queue[i]["eta"] if margin == OWN_RISK else margin
+                    gain = cut - share * dose * days_early - 1e-3  # A tie is no gain, whatever a float's last bit.
                     if gain > 0 and gain * catalogue.medications[j]["price"] >= min_saving:
                         problem.permission[i] = REQUIRED
                         total += dose

@@ -16,7 +16,7 @@ from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import EXPENSIVE_PRICE
 from pharmlib.model.state import Policy, as_policy
 from pharmlib.policies.anticipatory import Anticipatory
-from pharmlib.policies.by_hand import CHEAP, DEAR, MARGIN, facts_of_day_ahead, facts_of_watch_list, watched_vials
+from pharmlib.policies.by_hand import CHEAP, DEAR, OWN_RISK, facts_of_day_ahead, facts_of_watch_list, watched_vials
 from pharmlib.policies.made_for import MadeFor, facts_of_forecast, facts_of_weights
 from pharmlib.policies.one_day import ONE_DAY_POLICIES, OPTIMISING, Kind, OneDayPolicy, Rule
 from pharmlib.policies.rolling import Rolling
@@ -27,8 +27,6 @@ from pharmlib.solvers.problem import TIME_LIMIT
 SEVERAL_DAYS = ("rolling", "anticipatory")
 POLICIES = (*ONE_DAY_POLICIES, *SEVERAL_DAYS)
 WEIGHING_RISK = ("risk-aware", *SEVERAL_DAYS)
-# These decide without the chance of cancellation.
-RULES_OF_THUMB = tuple(name for name in ONE_DAY_POLICIES if name not in OPTIMISING)
 # The options that simulate, plan and replay hand on to make_policy, and the policies that use each.
 USERS = {"same_day_cost": WEIGHING_RISK, "dear": tuple(DEAR), "cheap": ("day-ahead",), "margin": tuple(DEAR)}
 _BARE_WEIGHTS = (
@@ -49,7 +47,7 @@ def make_policy(
     discount: float | None = None,
     extend: Extension | None = None,
     dear: float | None = None,
-    margin: float = MARGIN,
+    margin: float | None = None,
     cheap: float = CHEAP,
     same_day_cost: float = 0.0,
 ) -> Policy:
@@ -61,6 +59,7 @@ def make_policy(
     extend: for a policy that optimises: a function (model, state) that changes each day's Pyomo model.
     dear: the price of a vial from which a medication is watched: 1000 for `by-hand`, and 300 for `day-ahead`.
     margin: for those two: the share of a dose that adding it must cut from the leftover, for each day that it is early.
+        By default that is the dose's own chance of cancellation per night.
     cheap: for `day-ahead`: the value in euros under which a dose is made on the open day before its appointment.
     same_day_cost: for `risk-aware`, `rolling` and `anticipatory`: the euros that it counts for each dose that is made
         on the day of its appointment. They steer the choice, and are not booked.
@@ -82,7 +81,7 @@ def make_policy(
     if discount is not None:
         check_choice("policy with a discount", name, SEVERAL_DAYS)
         check_number("discount", discount, 0, 1)
-    if dear not in (None, DEAR["by-hand"]) or margin != MARGIN:
+    if dear not in (None, DEAR["by-hand"]) or margin is not None:
         check_choice("policy with dear and margin", name, USERS["dear"])
     if cheap != CHEAP:
         check_choice("policy with cheap", name, USERS["cheap"])
@@ -107,14 +106,14 @@ def make_policy(
     return OneDayPolicy(Rule(ONE_DAY_POLICIES.index(name), **own), how)
 
 
-def _pocket_rule(name: str, instance: Instance, how: Solver, dear: float, margin: float, cheap: float) -> Policy:
+def _pocket_rule(name: str, instance: Instance, how: Solver, dear: float, margin: float | None, cheap: float) -> Policy:
     check_number("dear", dear)
-    check_number("margin", margin)
+    check_number("margin", 0 if margin is None else margin)
     check_number("cheap", cheap)
     rule = Rule(
         ONE_DAY_POLICIES.index(name),
         vials=watched_vials(instance, dear),
-        margin=float(margin),
+        margin=OWN_RISK if margin is None else float(margin),
         prices=instance.catalogue.medications["price"].copy(),
         cheap=float(cheap),
     )
@@ -143,6 +142,13 @@ def our_name(policy: object) -> str:
     if isinstance(policy, OneDayPolicy | Rolling):
         return policy.__name__
     return policy if isinstance(policy, str) else ""
+
+
+def looks_at_risk(policy: Policy) -> bool:
+    """Whether its choice may depend on the chance of cancellation that it sees."""
+    if not isinstance(policy, OneDayPolicy):
+        return True
+    return policy.__name__ in OPTIMISING or policy.rule.margin == OWN_RISK
 
 
 def options_for(name: str, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -43,6 +43,7 @@ _TIME = re.compile(rf",?[ t](\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?{_
 _TIME_WITHOUT_COLON = re.compile(r" (?!0\.)(\d\d?)(?:\.?(\d\d)|(?= ?[ap]m))(?=( ?[ap]m)?$)")
 _CLOCK = r"(\d\d?):(\d\d)(:\d\d)?( ?[ap]m)?"
 _SLOT = re.compile(rf"([ t]){_CLOCK}(?P<end> ?(?:-|to|tot) ?{_CLOCK})$")
+_HL7 = re.compile(r"^(\d{8})t?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?(?=z?$|[+-])")  # 202603021430, and maybe seconds
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:]+)?")
 _FURTHEST_WEST = 12  # hours behind UTC
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun|(?:ma|di|wo|do|vr|za|zo)(?=\b|\w*dag))[a-z]*[.,]? ")
@@ -189,6 +190,12 @@ def flag_reading(cell: object) -> float:
     return _FLAGS.get(name_key(cell), nan)
 
 
+def _as_one_moment(cell: object) -> str:
+    """A date and a time in the form that `_TIME` knows."""
+    text = _HL7.sub(lambda time: f"{time[1]}t{time[2]}:{time[3]}:{time[4] or '00'}", _WEEKDAY.sub("", _plain(cell)))
+    return _without_slot_end(text)
+
+
 def _without_slot_end(text: str) -> str:
     """A slot such as 14:00-15:00 as its start. Its end is told from an offset from UTC, as in 14:00-05:00."""
     slot = _SLOT.search(text)
@@ -206,7 +213,7 @@ def _without_slot_end(text: str) -> str:
 
 def zone_of(cell: object) -> timezone | None:
     """The offset from UTC that the cell's time is written in, if it has one."""
-    time = _TIME.search(_without_slot_end(_plain(cell)))
+    time = _TIME.search(_as_one_moment(cell))
     if not time or not (time[5] or time[6]):
         return None
     offset = timedelta(hours=int(time[7] or 0), minutes=int(time[8] or 0))
@@ -222,7 +229,7 @@ def date_readings(cell: object) -> tuple[float, float, float]:
         with suppress(ValueError):
             moment = datetime.fromisoformat(str(cell)).replace(tzinfo=None)
             return (round(seconds_of(moment)) if moment.year in YEARS else nan,) * 3
-    text = _without_slot_end(_WEEKDAY.sub("", _plain(cell)))
+    text = _as_one_moment(cell)
     readings = _text_readings(text)
     if all(map(isnan, readings)):  # Only now, since the year in "15 March 2027" looks like a time too.
         return _text_readings(_TIME_WITHOUT_COLON.sub(lambda time: f" {time[1]}:{time[2] or '00'}", text))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import timedelta
 from functools import partial
 from typing import Any, Literal
 
@@ -11,15 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pharmlib.basics.remarks import warn
+from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import as_text
 from pharmlib.tables import cells
-from pharmlib.tables.conventions import question_decimal_mark, settle_dates, settle_numbers
+from pharmlib.tables.conventions import DATE_ORDER, DECIMAL_MARK, settle
 from pharmlib.tables.headers import bracketed
-from pharmlib.tables.labels import may_be_one_currency
 from pharmlib.tables.raised_marks import has_raised_mark
 from pharmlib.tables.table import Table
-from pharmlib.tables.time_zones import assumed_zone, local_time
+from pharmlib.tables.time_zones import computer_has_a_zone, local_time
 
 # An "amount" is a number that may have a unit, and a "duration" may also be a cell such as 1:30. "euros" is money in
 # any one currency. A "date" keeps its clock as written, and a "local date" is converted from its time zone.
@@ -31,6 +30,7 @@ DATES = ("date", "local date")
 WITH_UNIT = {"amount": cells.split_unit, "duration": cells.split_duration}
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "-", "#n/b"}
 _SPREADSHEET_DIGITS = 15
+_DAY = 24 * 3600
 _PER_NIGHT = ("", "night", "day", "nacht", "dag")
 _LOOKS_LIKE_A_DATE = re.compile(r"\d{4}|[a-z]{3}|[-/].*[-/]", re.IGNORECASE)  # "12.5 3" can be read as one too
 
@@ -63,23 +63,17 @@ class Column:
         return np.array([function(cell) for cell in self.distinct], dtype=dtype)[self.codes]
 
 
-def parse_columns(table: Table, kinds: Mapping[str, Kind], today: datetime | None = None) -> None:
-    """Fill in `table.values`, and note every cell that is not of its column's kind.
-
-    `today` is given for a table whose dates should lie around that day.
-    """
+def parse_columns(table: Table, kinds: Mapping[str, Kind]) -> None:
+    """Fill in `table.values`, and note every cell that is not of its column's kind."""
     columns = [_column(name, table.raw[name], kinds[name]) for name in table.raw]
-    numbers = [column for column in columns if column.kind in NUMBERS]
-    dates = [column for column in columns if column.kind in DATES]
-    settle_numbers(table, numbers)
-    settle_dates(table, dates, today)
-    _to_local_time(table, [column for column in dates if column.kind == "local date"])
+    settle(table, [column for column in columns if column.kind in NUMBERS], DECIMAL_MARK)
+    settle(table, [column for column in columns if column.kind in DATES], DATE_ORDER)
+    for column in columns:
+        if column.kind == "local date":
+            _to_local_time(table, column)
     _find_currency(table, [column for column in columns if column.kind == "euros"])
     values = {column.name: _values(table, column) for column in columns}
     table.values = pd.DataFrame(values, index=table.raw.index)
-    for name, ratios in table.other_mark.items():
-        if kinds[name] != "amount":  # Amounts of different drugs say nothing of each other.
-            question_decimal_mark(table, name, table.values[name][np.isnan(ratios)].median())
 
 
 def can_be_read(kind: Kind, cell: object) -> bool:
@@ -130,21 +124,10 @@ def _values(table: Table, column: Column) -> Any:
     if column.kind == "euros":
         per = column.each(lambda cell: cells.label_of(cell).per)
         table.units[column.name] = pd.Series(per, table.raw.index, dtype=object)
-    if column.kind in ("euros", "share"):
-        _warn_of_unknown_words(table, column)
     if column.kind == "share" and re.search("%|percent", table.headers[column.name], re.IGNORECASE):
         values = np.where(["%" in as_text(cell) for cell in column.distinct], values, values / 100)
     values = values[column.codes]
     return values.astype("datetime64[s]") if column.kind in DATES else values
-
-
-def _warn_of_unknown_words(table: Table, column: Column) -> None:
-    unknown = column.each(lambda cell: bool(cells.label_of(cell).unknown), bool)
-    for at in np.flatnonzero(table.unexcused(unknown))[:1]:
-        warn(
-            f"{table.source}: {table.name_cell(int(at), column.name)} is read as that plain number, although its "
-            "format has words that pharmlib does not know. If they change nothing, take them out of the format."
-        )
 
 
 def _doubt(kind: Kind, cell: object) -> str:
@@ -163,6 +146,8 @@ def _doubt(kind: Kind, cell: object) -> str:
         return "has a unit in its format that this column does not take. Give a chance per night, as 0.015 or 1.5%."
     if kind == "euros" and label.scaled:
         return "is scaled by its format. Give plain prices, and not thousands or cents."
+    if kind in ("euros", "share") and label.unknown:
+        return "has words in its format that pharmlib does not know. If they change nothing, take them out."
     if kind == "text" and isinstance(cell, float) and abs(cell) >= 10**_SPREADSHEET_DIGITS:
         return f"is stored as a number, which keeps only {_SPREADSHEET_DIGITS} digits. Export the column as text."
     return ""
@@ -189,27 +174,28 @@ def _why_not(kind: Kind, text: str) -> str:
     return "is not a finite number." if "inf" in text.lower() else "is not a number."
 
 
-def _to_local_time(table: Table, columns: list[Column]) -> None:
-    """Put the times that are written with a zone on one clock, and note which that is in `table.time_zone`."""
-    zoned = []
-    for column in columns:
-        for at, seconds in enumerate(np.fmax.reduce(column.readings, axis=1)):
-            offset = cells.zone_of(column.distinct[at])
-            if offset is not None and not np.isnan(seconds):
-                zoned.append((column, at, cells.moment_of(seconds).replace(tzinfo=offset)))
-    given = table.options.time_zone
-    table.time_zone = given or assumed_zone(table.source, [moment for _, _, moment in zoned])
+def _to_local_time(table: Table, column: Column) -> None:
+    """Put the times that are written with a zone on the pharmacy's clock. No zone is ever guessed."""
+    seconds = np.fmax.reduce(column.readings, axis=1)
+    readable = np.flatnonzero(~np.isnan(seconds))
+    offsets = {at: cells.zone_of(column.distinct[at]) for at in readable}
+    moments = {at: cells.moment_of(seconds[at]).replace(tzinfo=each) for at, each in offsets.items() if each}
+    shifts = {moment.utcoffset() or timedelta() for moment in moments.values()}
+    if not moments or (not any(shifts) and not (seconds[readable] % _DAY).any()):
+        return  # A column of midnights in UTC is how programs write plain dates.
 
-    examples = []
-    for column, at, moment in zoned:
-        local = local_time(moment, table.time_zone)
-        column.readings[at] = cells.seconds_of(local)
-        if not given or local.date() != moment.date():
-            examples.append(f"{as_text(column.distinct[at])} is {local:%Y-%m-%d %H:%M}")
-    if examples:
-        clock = f"{table.time_zone} time" if table.time_zone else "this computer's time"
-        advice = "" if given else " If that is not your time zone, give --time-zone."
-        warn(f"{table.source}: times with a time zone are read as {clock}, so {examples[0]}.{advice}")
+    zone = table.options.time_zone
+    is_one_place = max(shifts) - min(shifts) <= timedelta(hours=1)  # Summer time moves the clock by an hour.
+    if not zone and is_one_place and all(shifts):
+        return  # With a local offset, the clock is right as it is written.
+    if not zone and not computer_has_a_zone():
+        raise InputError(
+            f"{table.source}, column {table.headers[column.name]}: has times in UTC or in several zones, and this "
+            "computer does not say where it is. Give --time-zone, or write yours in the settings, as in time_zone = "
+            '"Europe/Amsterdam"'
+        )
+    for at, moment in moments.items():
+        column.readings[at] = cells.seconds_of(local_time(moment, zone))
 
 
 def _find_currency(table: Table, columns: list[Column]) -> None:
@@ -219,11 +205,6 @@ def _find_currency(table: Table, columns: list[Column]) -> None:
         signs[(signs == "") & ~column.empty[column.codes]] = in_header
         table.currency = table.currency or next(filter(None, signs), "")
         first = table.currency.strip()
-        for sign in dict.fromkeys(signs):
-            if sign.strip() in ("", first):
-                continue
-            if may_be_one_currency(sign, first):
-                warn(f"{table.source}: {first} and {sign.strip()} are read as one currency. Use one sign throughout.")
-            else:
-                cause = f"is in another currency than the {first} before it. Use one currency throughout."
-                table.refuse(signs == sign, column.name, cause)
+        is_another = np.array([sign.strip() not in ("", first) for sign in signs], dtype=bool)
+        cause = f"is in another currency than the {first} before it. Use one currency, with one sign, throughout."
+        table.refuse(is_another, column.name, cause)

@@ -5,7 +5,6 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
 from pharmlib.basics.errors import InputError
@@ -75,13 +74,10 @@ def _split(path: str | Path, text: str, delimiter: str) -> Iterator[Sequence[str
     # Strict, because a quote that never closes would otherwise swallow the rows after it.
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     has_formulas = '="' in text
-    rows_done = lines_done = 0
+    rows_done = 0
     try:
         for row in reader:
             rows_done += 1
-            lines_done = reader.line_num
             yield [_TEXT_AS_FORMULA.sub(r"\1", cell) for cell in row] if has_formulas else row
     except csv.Error as error:
-        line = next(islice(_lines(text), lines_done, None)).strip()
-        cause = f'has a stray " or an overlong cell ({error}). It reads {line[:100]!r}.'
-        raise InputError(f"{path}, row {rows_done + 1}: {cause}") from error
+        raise InputError(f'{path}, row {rows_done + 1}: has a stray " or an overlong cell ({error}).') from error

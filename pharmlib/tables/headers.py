@@ -131,6 +131,9 @@ def match_header(source: str, header: Sequence[Any], wanted: Wanted) -> dict[str
     missing = [column for column in wanted.required if column not in found]
     if len(others) == 1 and not found and wanted.positions(re.split(r'["\s]*[,;\t|]["\s]*', others[0])):
         raise InputError(f"{source}: each row is one cell. Split it into columns, or remove each row's outer quotes.")
+    if missing and not found and any(re.fullmatch(r"[\d.,:/ -]+", each) for each in others):
+        # These are a patient's cells, and so they are not quoted.
+        raise InputError(f"{source}: has no header row. It needs one with {', '.join(missing)}.")
     for column in missing:
         name = wanted.renamed.get(column) or column
         near = nearest_header(name, others) or _guesses(others, wanted, missing).get(column)

@@ -15,8 +15,7 @@ CURRENCIES = {  # those that may also be typed in a cell
     **{code: f"{code.upper()} " for code in _CODES.split()},
 }
 MONEY_SIGNS = "$¢£¥฿\u20a0-\u20bf"  # with € among them
-_CODE = re.compile(r"[A-Z]{3}")
-_OTHER_CURRENCY = re.compile(rf"{_CODE.pattern}|[A-Z]{{0,3}}[{MONEY_SIGNS}]|S?Fr|R[sp]?|RM|TL|S/|лв|руб|грн|元|円")
+_OTHER_CURRENCY = re.compile(rf"[A-Z]{{3}}|[A-Z]{{0,3}}[{MONEY_SIGNS}]|S?Fr|R[sp]?|RM|TL|S/|лв|руб|грн|元|円")
 _PER = re.compile(r"(?:(?:\bp)?/|\bp\.|\b(?:per|pro|par|je)\b) ?(\w+)", re.IGNORECASE)
 _WORD = re.compile(rf"[\w/‰{MONEY_SIGNS}]+")
 _CHANGES_NOTHING = re.compile(r"ex|excl|inc|incl|vat|btw|mwst|tva|ht|ttc|net|netto|gross|brutt?o|each", re.IGNORECASE)
@@ -52,9 +51,3 @@ def read_label(text: str) -> Label:
 def _currency(word: str) -> str:
     is_other = _OTHER_CURRENCY.fullmatch(word) and not _CHANGES_NOTHING.fullmatch(word)
     return CURRENCIES.get(word.casefold(), word if is_other else "")
-
-
-def may_be_one_currency(sign: str, other: str) -> bool:
-    """A local sign may stand beside its code, as zł does beside PLN. Two codes differ, and so do €, $ and £."""
-    both = {sign.strip(), other.strip()}
-    return not (both & set("€$£") or all(map(_CODE.fullmatch, both)))

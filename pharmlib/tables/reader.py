@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from pharmlib.basics.bad_cells import WHOLE_ROW
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import as_text
 from pharmlib.tables.cells import Uncalculated, header_key, is_error
@@ -19,9 +20,8 @@ from pharmlib.tables.headers import Wanted, find_header, match_header
 from pharmlib.tables.opening import open_grids
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.raised_marks import Marked
-from pharmlib.tables.rows import collect_rows, leave_out_footer
+from pharmlib.tables.rows import collect_rows, leave_out_footer, warn_of_marked_rows
 from pharmlib.tables.table import Table
-from pharmlib.tables.unread import report_unread
 
 Source: TypeAlias = str | Path | pd.DataFrame
 _MIDNIGHT = re.compile(r"[ T]00:00(:00(\.0+)?)?$")  # after a date that has no time of its own
@@ -34,6 +34,7 @@ def read_frame(path: Source, columns: Sequence[str], options: ReadOptions | None
     """
     kinds: dict[str, Kind] = dict.fromkeys(columns, "infer")
     table = open_table(path, kinds, {}, options or ReadOptions(), name="table", others=False)
+    warn_of_marked_rows(table)
     parse_columns(table, kinds)
     return table.checked()
 
@@ -51,14 +52,15 @@ def read_table(
     """Read columns of the given kinds. A missing column raises at once; bad cells wait for `Table.checked`.
 
     `name` stands for a DataFrame in messages. With `any_sheet`, `options.sheet` may be meant for another table.
-    `usual` holds patterns of other programs' headers, to advise from.
+    `usual` is as in `open_table`.
     """
     options = options or ReadOptions()
     # Only the requests' columns can be switched off, such as a `unit` that holds wards.
     options = replace(options, columns={ours: theirs for ours, theirs in options.columns.items() if theirs})
     table = open_table(source, required, optional, options, name=name, any_sheet=any_sheet, usual=usual, joins=False)
     leave_out_footer(table, required)
-    report_unread(table, optional)
+    for how, rows in table.marked_rows().items():
+        table.refuse(rows, WHOLE_ROW, f"is {how}. Delete the row if it does not count, and else show it as usual.")
     parse_columns(table, {**required, **optional})
     return table
 
@@ -78,6 +80,7 @@ def open_table(
     """The first half of `read_table`, for a caller that looks at the raw cells before `parse_columns`.
 
     `others` keeps the unwanted columns too. `joins` insists on every header of a column that is made of several.
+    `usual` holds patterns of other programs' headers, to advise from.
     """
     kinds = {**required, **optional}
     with_unit = [column for column, kind in kinds.items() if kind in WITH_UNIT]
@@ -132,7 +135,8 @@ def _join(table: Table, column: str, headers: Sequence[str]) -> None:
             raise InputError(f"{table.source}: missing column {header}, which the settings make part of {column}.")
         parts.append(cells)
     table.others[table.headers[column]] = parts[0]
-    table.headers[column] = " + ".join(str(part.name) for part in parts)
+    table.joined[column] = [str(part.name) for part in parts]
+    table.headers[column] = " + ".join(table.joined[column])
     table.raw[column] = pd.Series([_joined(row) for row in zip(*parts, strict=True)], table.raw.index, dtype=object)
 
 

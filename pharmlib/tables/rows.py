@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.bad_cells import WHOLE_ROW
+from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import as_text, name_rows
 from pharmlib.tables.cells import Uncalculated, number_readings
 from pharmlib.tables.columns import DATES, NUMBERS, Kind
-from pharmlib.tables.grids import Markup
 from pharmlib.tables.headers import Header
 from pharmlib.tables.stray_quotes import LINE_BREAK, check_quoted_lines
 from pharmlib.tables.table import Table
@@ -41,10 +41,13 @@ def collect_rows(
     numbers: list[int] = []
     kept: list[Any] = []
     totals: list[int] = []
+    in_one_cell: list[int] = []
     overlong: dict[int, Sequence[Any]] = {}
     for number, row in enumerate(_body(header), header.row + 1):
         if grid.delimiter and LINE_BREAK.search("".join(row)):
             check_quoted_lines(f"{source}, row {number}", row, titles[:named], grid.delimiter, measured)
+        if grid.delimiter and len(row) == 1 < named and row[0].count(grid.delimiter) >= named - 1:
+            in_one_cell.append(number)
         if len(row) < width:
             row = [*row, *[""] * (width - len(row))]
         # In a workbook, a note beside an empty row does not make it a row of the table.
@@ -61,12 +64,20 @@ def collect_rows(
         numbers.append(number)
         kept.extend(map(row.__getitem__, positions))
 
+    if in_one_cell:
+        raise InputError(
+            f"{source}, {name_rows(in_one_cell)}: the whole row stands in one cell. That happens when a spreadsheet "
+            f"that does not part cells at {grid.delimiter!r} opens and saves the file. Use it as it was before."
+        )
     cells = np.array(kept, dtype=object).reshape(len(numbers), len(positions))
     index = pd.Index(numbers, dtype=int, name="row")
     table = Table(source, pd.DataFrame(cells[:, : len(found)], index, list(found), dtype=object), grid.delimiter)
     table.others = {name: pd.Series(cells[:, at], index, dtype=object) for at, name in enumerate(others, len(found))}
     _refuse_shifted(table, overlong, [at for at, kind in measured.items() if kind in NUMBERS], named, width)
-    _warn_of_markup(source, grid.markup, numbers)
+    table.hidden = {row + 1 for row in grid.markup.hidden}
+    table.struck = {row + 1 for row in grid.markup.struck}
+    if not grid.markup.seen:
+        warn(f"{source}: an .xls file does not show hidden or struck rows, footnotes or formats. Prefer .xlsx.")
     if totals:
         warn(f"{source}, {name_rows(totals)}: left out as a totals row.")
     return table
@@ -117,10 +128,18 @@ def leave_out_footer(
         end -= 1
         counted = _ROW_COUNT.fullmatch(phrase)
         if not counted or int(counted[1]) != end:
-            warn(f"{table.source}, row {row.name}: left out as a report's closing line: {phrase[:60]!r}.")
+            warn(f"{table.source}, row {row.name}: left out as a report's closing line.")
     table.raw = table.raw.iloc[:end].copy()
     table.others = {header: cells.iloc[:end] for header, cells in table.others.items()}
     table.problems = {place: message for place, message in table.problems.items() if place[0] < end}
+
+
+def warn_of_marked_rows(table: Table) -> None:
+    """For a record of the past, from which no dose is made."""
+    for how, rows in table.marked_rows().items():
+        if rows.any():
+            where = f"{table.source}, {name_rows(table.raw.index[rows])}"
+            warn(f"{where}: {how}, but read like any other. Delete what should not count.")
 
 
 def _refuse_shifted(
@@ -136,14 +155,3 @@ def _refuse_shifted(
         if (split and table.delimiter == ",") or "".join(row[width:]).strip():
             advice = f"Put quotes around a cell that holds {table.delimiter!r}{example}."
             table.problems[at, WHOLE_ROW] = f"has more cells than the header. {advice}"
-
-
-def _warn_of_markup(source: str, markup: Markup, numbers: list[int]) -> None:
-    if not markup.seen:
-        warn(
-            f"{source}: pharmlib cannot see hidden or struck rows, errors, footnotes or formats in .xls. Prefer .xlsx."
-        )
-    for how, marked in (("hidden", markup.hidden), ("struck through", markup.struck)):
-        rows = [number for number in numbers if number - 1 in marked]
-        if rows:
-            warn(f"{source}, {name_rows(rows)}: {how}, but read like any other. Delete what should not count.")

@@ -43,8 +43,8 @@ def check_quoted_lines(
         return
     column = dict(enumerate(titles)).get(quoted[0]) or f"#{quoted[0] + 1}"
     message = (
-        f'{place}, column {column}: a " opens a cell that takes in {count(len(lines) - 1, "more line")}, from '
-        f"{lines[1][:60]!r}. If those are rows, replace this quote and the one that closes it with what they mean."
+        f'{place}, column {column}: a " opens a cell that takes in {count(len(lines) - 1, "more line")}. '
+        "If those are rows, replace this quote and the one that closes it with what they mean."
     )
     if any(_is_between_ditto_marks(row[at], delimiter) for at in quoted) or sum(map(is_a_row, suspects)) > 1:
         raise InputError(message)

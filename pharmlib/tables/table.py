@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from pharmlib.basics.bad_cells import MAX_LISTED as MAX_LISTED
 from pharmlib.basics.bad_cells import WHOLE_ROW, BadCells
 from pharmlib.tables.cells import header_key
 from pharmlib.tables.options import ReadOptions
@@ -21,15 +20,14 @@ class Table(BadCells):
     values: pd.DataFrame = field(default_factory=pd.DataFrame)
     # Numbers such as 1.500 that only the commas between the cells mark as having a decimal point.
     settled_by_delimiter: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
-    # Where few cells decide the decimal mark: what the other mark would multiply each number by, and what to say.
-    other_mark: dict[str, NDArray[np.float64]] = field(default_factory=dict)
-    doubt_about_mark: str = ""
     others: dict[str, pd.Series] = field(default_factory=dict)  # the remaining columns, if they were asked for
     accounted_for: set[str] = field(default_factory=set)  # those of them that have found a use
     units: dict[str, pd.Series] = field(default_factory=dict)  # of each amount, or that each price is per, or ""
     currency: str = ""
     in_doubt_as_a_whole: bool = False  # whether some problem is about the file's decimal mark or its order of dates
-    time_zone: str | None = None  # of its local dates; None for the computer's
+    hidden: set[int] = field(default_factory=set)  # This and the next hold row numbers.
+    struck: set[int] = field(default_factory=set)
+    joined: dict[str, list[str]] = field(default_factory=dict)  # the headers of each column that is made of several
 
     def excuse(self, rows: ArrayLike) -> None:
         """From now on, and for what was noted before, the cells of these rows need not make sense."""
@@ -53,6 +51,17 @@ class Table(BadCells):
                 self.accounted_for.add(own)
                 return cells.rename(own)
         return None
+
+    def unread(self) -> list[str]:
+        """The headers of the columns that are neither read nor set aside."""
+        return [each for each in self.others if each not in self.accounted_for and not self.is_ignored(each)]
+
+    def is_ignored(self, header: str) -> bool:
+        return header_key(header) in map(header_key, self.options.ignore)
+
+    def marked_rows(self) -> dict[str, NDArray[np.bool_]]:
+        """The rows that a spreadsheet's user may not mean to count, by how it shows them."""
+        return {"hidden": self.raw.index.isin(self.hidden), "struck through": self.raw.index.isin(self.struck)}
 
     def checked(self) -> pd.DataFrame:
         self.raise_problems()

@@ -1,14 +1,10 @@
 """Which clock a time with a zone is read on, and how hours are counted across a change of that clock."""
 
 import time
-from collections.abc import Iterator, Sequence
 from datetime import datetime
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pharmlib.basics.errors import InputError
-
-# For a time in UTC on a computer that is itself set to UTC, as servers are. It is the zone of the thesis's hospital.
-FALLBACK_ZONE = "Europe/Amsterdam"
 
 
 def zone_named(name: str) -> ZoneInfo:
@@ -18,28 +14,13 @@ def zone_named(name: str) -> ZoneInfo:
         raise InputError(f"Unknown time zone {name!r}. Write it as Europe/Amsterdam or America/New_York.") from None
 
 
-def assumed_zone(source: str, moments: Sequence[datetime]) -> str | None:
-    """The zone for a file with these times, if the user names none. None stands for the computer's own.
-
-    A computer on UTC says nothing of where it is. Then it is a zone in which the file's other offsets are right.
-    """
-    if time.timezone or time.daylight or not moments:
-        return None
-    local = [moment for moment in moments if moment.utcoffset()]
-    for name in _candidates():
-        if all(moment.astimezone(zone_named(name)).utcoffset() == moment.utcoffset() for moment in local):
-            return name
-    raise InputError(f"{source}: its times are in several time zones. Give yours with --time-zone.")
-
-
-def _candidates() -> Iterator[str]:
-    yield FALLBACK_ZONE
-    # Fixed offsets come first, since they guess at no change of the clock.
-    yield from sorted(available_timezones(), key=lambda name: (not name.startswith("Etc/"), name))
+def computer_has_a_zone() -> bool:
+    """A computer that is set to UTC, as servers are, says nothing of where it is."""
+    return bool(time.timezone or time.daylight)
 
 
 def local_time(moment: datetime, zone: str | None) -> datetime:
-    """A moment with a UTC offset as that zone's clock shows it."""
+    """A moment with a UTC offset as that zone's clock shows it. None stands for the computer's zone."""
     return moment.astimezone(zone_named(zone) if zone else None).replace(tzinfo=None)
 
 

@@ -4,7 +4,7 @@ import pytest
 from reading import HEADER, MARCH, MEDICATIONS, requests_of, with_warnings
 
 from pharmlib import plan
-from pharmlib.pharmacy.export.orders import read_history
+from pharmlib.pharmacy.export.history import read_history
 
 
 def test_twelve_hour_clock(case):

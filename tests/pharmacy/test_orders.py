@@ -6,7 +6,8 @@ import pytest
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import DATA
 from pharmlib.loading.medication_table import read_medications
-from pharmlib.pharmacy.export.orders import read_history, read_requests
+from pharmlib.pharmacy.export.history import read_history
+from pharmlib.pharmacy.export.requests import read_requests
 from pharmlib.pharmacy.stock.vial_file import read_open_vials
 from pharmlib.tables import ReadOptions
 

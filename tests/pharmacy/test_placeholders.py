@@ -7,7 +7,7 @@ import pytest
 from reading import HEADER, MARCH, MEDICATIONS, requests_of
 
 from pharmlib import plan
-from pharmlib.pharmacy.export.orders import read_history
+from pharmlib.pharmacy.export.history import read_history
 
 PLACEHOLDERS = [
     *["1900-01-01", "1899-12-30 00:00:00", "1899-12-31", "1753-01-01 00:00:00.000", "1904-01-01", "1840-12-31"],

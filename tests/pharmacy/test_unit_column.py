@@ -4,7 +4,7 @@ import pytest
 from reading import HEADER, MARCH, MEDICATIONS, actions, requests_of
 
 from pharmlib import InputError, plan
-from pharmlib.pharmacy.export.orders import read_history
+from pharmlib.pharmacy.export.history import read_history
 
 
 def test_unit_is_ward(case):

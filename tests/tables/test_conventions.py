@@ -9,7 +9,7 @@ from reading import HEADER, MARCH, MEDICATIONS, actions, requests_of, with_warni
 from pharmlib import InputError, load_instance, plan
 from pharmlib.levers.band_tables import _read_table as read_bands
 from pharmlib.loading.medication_table import read_medications
-from pharmlib.pharmacy.export.orders import read_history
+from pharmlib.pharmacy.export.history import read_history
 from pharmlib.pharmacy.stock.vial_file import read_open_vials
 from pharmlib.tables import ReadOptions
 

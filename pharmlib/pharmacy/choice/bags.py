@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pharmlib.basics.remarks import warn
+from pharmlib.basics.remarks import note, warn
 from pharmlib.basics.text import listed
 from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.pharmacy.stock.doses import LISTED, MADE, Dose, Row, has_time, ordered_amount
@@ -182,8 +182,8 @@ def _label(bag: Dose, unit: str) -> str:
     return f"{bag.order}{holds} for {moment_name(bag.needed)}"
 
 
-def point_out_bags_without_a_row(records: dict[str, Record], export_starts: datetime.date) -> list[str]:
-    """Warn of the bags whose request has left the export. Returns a note on those that may simply have been given."""
+def point_out_bags_without_a_row(records: dict[str, Record], export_starts: datetime.date) -> None:
+    """Warn of the bags whose request has left the export. Those that may simply have been given get only a note."""
     given = []
     for name, record in records.items():
         is_trusted = record.pharmacy.settings.unlisted_is_made
@@ -203,8 +203,9 @@ def point_out_bags_without_a_row(records: dict[str, Record], export_starts: date
                 f"Made or planned of {name}, but no longer listed: {ids}. "
                 f"Find the bag, and do not release it unchecked: {which}. To close this, list it as given or destroyed."
             )
-    ids = listed(dict.fromkeys(given), most=len(given))
-    return [f"No longer listed, and taken as given: {ids}. If one was not, find its bag."] if given else []
+    if given:
+        ids = listed(dict.fromkeys(given), most=len(given))
+        note(f"No longer listed, and taken as given: {ids}. If one was not, find its bag.")
 
 
 def made_today(requests: pd.DataFrame, today: datetime.date) -> pd.Series:

@@ -22,10 +22,10 @@ class Course(NamedTuple):
     """What a policy does with the known requests, if none is cancelled and no other arrives."""
 
     made_on: np.ndarray  # per request of the state's queue: in how many days, or NOT_FOLLOWED
-    lost: float  # after today, in spillage, caps and overtime
+    lost: float  # after today, in spillage and caps
     risked: float  # after today: the expected loss from making early
     looks_ahead: bool  # whether the policy chose today with these days in mind
-    overtime: float = 0.0  # that part of `lost`
+    overtime_doses: float = 0  # after today
 
 
 def followed(pharmacy: Pharmacy, state: State) -> np.ndarray:
@@ -58,7 +58,7 @@ def follow(
     span = int(state.tau[waiting].max())
     patients = Patients.arriving(left, np.zeros(len(left), int), span)
     costs, _ = books.run(each_day, patients, days_after(day, 1), windows, after.stock)
-    return Course(made_on, costs["lost"], costs["early_loss"], looks_ahead, costs["overtime"])
+    return Course(made_on, costs["lost"], costs["early_loss"], looks_ahead, costs["overtime_doses"])
 
 
 def load_by_day(pharmacy: Pharmacy, state: State, course: Course, today: datetime.date) -> pd.DataFrame:

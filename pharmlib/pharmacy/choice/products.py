@@ -1,39 +1,39 @@
-"""One dose never mixes products in silence. The model knows only sizes and prices, so its choice is checked here."""
+"""One dose never mixes products. The model knows only sizes and prices, so the table must leave it no such choice."""
 
 import re
+from collections.abc import Collection
 
 import pandas as pd
 
-from pharmlib.basics.remarks import warn
+from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import listed, name_key
+from pharmlib.loading.medication_table import UNNAMED_PRODUCT
 from pharmlib.pharmacy.wording import amount
 
 
-def warn_of_mixed_products(batches: pd.DataFrame, sizes: pd.DataFrame, open_vials: dict[str, int]) -> None:
-    """`sizes` has every row of the medication table, and `open_vials` counts those that a medication starts with."""
-    products: dict[str, set[str]] = {}
-    for row in sizes.itertuples():
-        products.setdefault(row.medication, set()).add(_brand(row.product, row.vial_size))
+def brands(sizes: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """By medication, and then by brand: the name of one of its products, or "" for vials without a name."""
+    found: dict[str, dict[str, str]] = {}
+    for name, size, product in sizes.reindex(columns=["medication", "vial_size", "product"]).to_numpy():
+        is_named = pd.notna(product) and not re.fullmatch(UNNAMED_PRODUCT.format(r"\S+"), product)
+        found.setdefault(name, {}).setdefault(_brand(product, size) if is_named else "", product if is_named else "")
+    return found
 
-    for batch in batches.itertuples():
-        new = [product or "an unnamed product" for _, _, product in batch.vials]
-        draws_from_several = batch.from_open_vials and (new or open_vials[batch.medication] > 1)
-        if len({_brand(product, size) for size, _, product in batch.vials}) > 1:
-            warn(
-                f"The vials of {batch.medication} are of several products ({listed(dict.fromkeys(new))}). Do not mix "
-                "them in one dose unless that is allowed. To plan with one, give the others available = no."
+
+def refuse_mixed_products(usable: pd.DataFrame, requested: Collection[str]) -> None:
+    """`usable` has the sizes that a plan chooses from, with only the cheapest product of each size."""
+    for name, products in brands(usable).items():
+        if len(products) > 1 and name in requested:
+            raise InputError(
+                f"The medication table has vials of {name} in several products "
+                f"({listed(each or 'one without a name' for each in products.values())}), so one bag could be drawn "
+                "from two. In a column available, write no beside all but one of them. If they may be mixed, give "
+                "them the same name under product."
             )
-        elif draws_from_several and len(products[batch.medication]) > 1:
-            warn(
-                f"{batch.medication} has several products, and nothing says which is in an open vial. "
-                "Check that the vials for one dose are all of one product."
-            )
 
 
-def _brand(product: object, size: float) -> str:
+def _brand(product: str, size: float) -> str:
     """A product's name without its vial's size, as "Herzuma 150 mg" and "Herzuma 420 mg" are one product."""
-    if pd.isna(product):
-        return ""
     number = re.escape(amount(size)).replace(r"\.", "[.,]")
     own_size = rf"(?<![\w.,-]){number} ?(mg|mcg|g|iu|ie)?( ?/ ?[\d.,]* ?ml)?(?![\w.,-])"
     return name_key(re.sub(own_size, "", name_key(product)))

@@ -14,8 +14,9 @@ from pharmlib.pharmacy.batches import Batch, batches_of, windows_on
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.calendar import Pharmacy, days_after
 from pharmlib.pharmacy.choice import bags, triage
+from pharmlib.pharmacy.choice.products import brands
 from pharmlib.pharmacy.choice.reasons import why_unused
-from pharmlib.pharmacy.export.orders import SHOWN
+from pharmlib.pharmacy.export.requests import SHOWN
 from pharmlib.pharmacy.vocabulary import PLAN_COLUMNS
 
 _AMOUNTS = ["total", "from_open_vials", "leftover", "expiring"]
@@ -74,6 +75,7 @@ def batch_table(
     """`vials` lists (size, count, product). `premium` is what they cost beyond the lowest price of their content.
 
     `wanted` is how much of a capped leftover the known requests will use, and `at_risk` is the value of the rest.
+    `only_product` is the product that its open vials must be of, if the medication has several.
     """
     table = books.pharmacy.instance.table
     sizes = books.pharmacy.instance.medications.reindex(columns=["medication", "vial_size", "product"]).to_numpy()
@@ -107,7 +109,10 @@ def batch_table(
 
     columns = ["medication", "when", "doses", *_AMOUNTS, "capped_until", *_MONEY, "unit", "vials", *_CAPPED]
     kinds = {"doses": int, "capped_until": "datetime64[s]"} | dict.fromkeys(_AMOUNTS + _MONEY + _CAPPED, float)
-    return pd.DataFrame(map(row, batches), columns=columns).astype(kinds)
+    rows = pd.DataFrame(map(row, batches), columns=columns).astype(kinds)
+    listed, in_use = brands(books.pharmacy.medications.sizes), brands(books.pharmacy.instance.medications)
+    only = {name: next(iter(in_use[name].values())) for name in in_use if len(listed[name]) > 1}
+    return rows.assign(only_product=[only.get(name, "") for name in rows["medication"]])
 
 
 def _common_window(windows: np.ndarray) -> tuple[float, float]:

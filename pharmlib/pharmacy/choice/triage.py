@@ -24,7 +24,7 @@ def triage(pharmacy: Pharmacy, requests: pd.DataFrame, scheduled: pd.DataFrame, 
     verdicts = {}
     for row in scheduled.itertuples():
         verdict = _unmade(pharmacy, row, out_of_stock)
-        cautions = [row.implausible, verdict.caution, row.bags and earlier_bags(pharmacy, row, today)]
+        cautions = [verdict.caution, row.bags and earlier_bags(pharmacy, row, today)]
         verdicts[row.Index] = verdict._replace(caution=" ".join(filter(None, cautions)))
     for row in requests.drop(index=scheduled.index).itertuples():
         if row.has_bag:

@@ -1,1 +1,1 @@
-"""From a hospital's file to checked requests. Start at `orders`."""
+"""From a hospital's file to checked requests. Start at `requests` or `history`; `orders` has what they share."""

@@ -1,22 +1,33 @@
 """Accounting for every column of an export: it is read, shown, or set aside by the user."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import cache
 from math import isnan
 
 import pandas as pd
 
-from pharmlib.basics.remarks import warn
+from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import note, warn
 from pharmlib.basics.text import as_text, as_toml
-from pharmlib.loading.units import is_duration, is_unit, unit_name
+from pharmlib.loading.units import is_unit, unit_name
+from pharmlib.loading.unread import amounts_in, line_to_ignore, mostly, refuse_unread, warn_of_unread
 from pharmlib.pharmacy.export.statuses import status_word, status_words
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.vocabulary import ORDER_COLUMNS, USUAL_HEADERS
-from pharmlib.tables.cells import flag_reading, header_key
+from pharmlib.tables.cells import date_readings, flag_reading, header_key
 from pharmlib.tables.table import Table
-from pharmlib.tables.unread import report_unread, unread_headers
 
 _SHOWN_BY_DEFAULT = ("patient", "ward", "time")
+_HARMLESS = ("patient", "ward")
+_TIME_HEADER = re.compile("time|tijd|start|slot", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?(:\d\d|(?= ?[ap]m))[\d:. -]*([ap]m)?", re.IGNORECASE)
+_CLOCK_UNDER_ITS_HEADER = re.compile(rf"{_CLOCK.pattern}|[012]?\d\.?[0-5]\d", re.IGNORECASE)  # also 0930 and 9.30
+_FREQUENCY = re.compile(
+    r"q ?\d+ ?[a-z]+|[btq]\.?i\.?d\.?|bd|[tq]ds|qd|\d ?dd|(every|elke|om de) .*|(twice|.* times) .*|daily|dagelijks"
+    r"|weekly|\d ?(x|maal|keer) ?(/|per |a )?(d|day|dag|daags|daily|week)",
+    re.IGNORECASE,
+)
 
 
 def choose_unit_column(table: Table, settings: Settings) -> None:
@@ -56,7 +67,7 @@ def adopt_usual_columns(table: Table, meaning: dict[str, str], settings: Setting
             continue
         headers = [
             header
-            for header in unread_headers(table)
+            for header in table.unread()
             if re.fullmatch(USUAL_HEADERS[column], header_key(header)) and any(map(fits, table.others[header].unique()))
         ]
         if len(headers) == 1:
@@ -67,7 +78,11 @@ def adopt_usual_columns(table: Table, meaning: dict[str, str], settings: Setting
             )
 
 
-def set_aside_named(table: Table, read: list[str], medications: pd.DataFrame, settings: Settings) -> None:
+def headers_to_show(settings: Settings) -> Sequence[str]:
+    return _SHOWN_BY_DEFAULT if settings.show is None else settings.show
+
+
+def set_aside_named(table: Table, read: Collection[str], settings: Settings) -> None:
     """Account for the columns that are switched off, or that only the other of `plan` and `replay` reads."""
     for column in ORDER_COLUMNS:
         named = settings.columns.get(column, column)
@@ -75,67 +90,67 @@ def set_aside_named(table: Table, read: list[str], medications: pd.DataFrame, se
             for header in [named] if isinstance(named, str) else named:
                 table.use(header or column)
         elif named == "":
-            _switch_off(table, column)
-        elif column in settings.columns and column not in table.raw:
-            is_the_medication_tables = column == "duration_hours" and column in medications
-            if not is_the_medication_tables:
-                warn(f"{table.source}: has no column {named!r}, so its {column} is not read.")
+            own = [header for header in table.unread() if header_key(header) == column]
+            if "unit" in column:  # It may hold wards, but a column of units is never switched off unasked.
+                refuse_unread(table, {header: amounts_in(table, header) for header in own})
+            table.accounted_for.update(own)
 
 
-def _switch_off(table: Table, column: str) -> None:
-    unread = unread_headers(table)
-    cells = table.use(column)
-    if "unit" in column and cells is not None and cells.name in unread:
-        for cell in cells.unique():
-            if is_unit(unit_name(cell)):
-                warn(f"{table.source}: column {cells.name!r} is switched off, but holds units such as {cell!r}.")
-                break
+def account_for_others(table: Table, optional: Collection[str], medications: pd.DataFrame, settings: Settings) -> None:
+    """Refuse the file for a column that is left and may change a dose, even if it is shown. Name the others."""
+    shown = set(map(header_key, headers_to_show(settings)))
+    holding = {}
+    for header in table.unread():
+        if header_key(header) not in _HARMLESS:
+            times = _times_in(table, header, medications, settings, is_shown=header_key(header) in shown)
+            holding[header] = amounts_in(table, header) or _orders_in(table, header, settings) or times
+    refuse_unread(table, holding)
+
+    table.accounted_for.update(header for header in table.unread() if header_key(header) in shown)
+    for column in optional:
+        named = settings.columns.get(column)
+        if named and column not in table.raw:  # The header may be meant for another table.
+            lacks = f"{table.source}: has no column {named!r}, from which the settings read {column}."
+            if unread := table.unread():
+                raise InputError(
+                    f"{lacks} If it is now called {' or '.join(map(repr, unread))}, write that under [columns], as in "
+                    f"{column} = {as_toml(unread[0])}\nIf not, {line_to_ignore(table, unread)}"
+                )
+            if column not in medications:
+                note(lacks)
+    warn_of_unread(table, optional)
 
 
-def shown_columns(table: Table, settings: Settings, *, must_exist: bool) -> dict[str, pd.Series]:
-    shown = {}
-    for header in _SHOWN_BY_DEFAULT if settings.show is None else settings.show:
-        cells = table.use(header)
-        if cells is not None:
-            shown[str(cells.name)] = cells.map(as_text)
-        elif settings.show is not None and must_exist:
-            warn(f"{table.source}: has no column {header!r} to show.")
-    return shown
-
-
-def report_the_rest(table: Table, optional: Collection[str], settings: Settings) -> None:
-    """Name the columns that are left. The advice to ignore skips any that holds units, durations or statuses."""
+def _orders_in(table: Table, header: str, settings: Settings) -> str:
+    """As `amounts_in`, for statuses and frequencies."""
+    cells = table.others[header]
     meaning = status_words(settings)
-    holds = {}
-    for header in unread_headers(table):
-        values = [cell for cell in table.others[header].unique() if as_text(cell)]
-        if values and all(is_unit(unit_name(cell, settings.units)) for cell in values):
-            holds[header] = "unit"
-        elif values and all(map(is_duration, values)):
-            holds[header] = "duration_hours"
-        elif any(meaning.get(status_word(cell)) in ("hold", "cancelled", "no_show") for cell in values):
-            holds[header] = "status"
-    report_unread(table, optional, holds)
+    statuses = {meaning.get(status_word(cell)) for cell in cells.unique()} - {None, "open"}
+    if statuses - {"made"} or (statuses and mostly(cells, lambda text: status_word(text) in meaning)):
+        return f"statuses. To read it, write under [columns]: status = {as_toml(header)}"
+    if mostly(cells, _FREQUENCY.fullmatch):
+        return "frequencies. A row is one dose, so the export needs a row for each time that it is given."
+    return ""
 
 
-def warn_of_separate_times(table: Table, medications: pd.DataFrame, settings: Settings) -> None:
-    """A column `time` is shown without the user's say, so speak up where it would change the plan."""
-    is_read = not isinstance(settings.columns.get("appointment", ""), str)
-    is_set_aside = settings.show is not None or "time" in map(header_key, settings.ignore)
-    times = None if is_read or is_set_aside else table.use("time")
-    if times is None or table.raw.empty:
-        return
+def _times_in(table: Table, header: str, medications: pd.DataFrame, settings: Settings, is_shown: bool) -> str:
+    """As `amounts_in`, for times that the appointments lack. One that is shown counts only where it moves a dose."""
     requests = table.values
+    lacking = requests["appointment"].notna() & ~requests["timed"]
+    cells = table.others[header][lacking].map(as_text).astype(object)
+    clock = _CLOCK_UNDER_ITS_HEADER if _TIME_HEADER.search(header) else _CLOCK
+    is_time = cells.map(clock.fullmatch).notna()
+    if not mostly(cells, clock.fullmatch):  # With a date it may be the time of anything, such as of ordering.
+        moments = pd.DataFrame(list(cells.map(cache(date_readings))), cells.index)
+        into_the_day = moments.sub((requests["appointment"][lacking] - pd.Timestamp(0)).dt.total_seconds(), axis=0)
+        is_time = ((into_the_day > 0) & (into_the_day < 24 * 3600)).any(axis=1)
+        if not is_time.any() or not is_time[cells != ""].all():
+            return ""
     by_the_hour = medications.reindex(columns=["shelf_life_hours", "duration_hours"]).notna().any(axis=1)
-    clock = times.map(as_text).astype("str").str.extract(r"^(\d\d?:\d\d)")[0].str.zfill(5)
-    matters = (
-        requests["medication"].isin(medications["medication"][by_the_hour])
-        | requests["duration_hours"].notna()
-        | (clock < f"{settings.opening_time:%H:%M}")
-    )
-    if (matters & clock.notna() & ~requests["timed"]).any():
-        both = as_toml([table.headers["appointment"], str(times.name)])
-        warn(
-            f"{table.source}: column {times.name!r} is shown, but not read. "
-            f"If it is the appointment's time, write under [columns] in the settings: appointment = {both}"
-        )
+    has_hours = requests["medication"].isin(medications["medication"][by_the_hour]) | requests["duration_hours"].notna()
+    until = settings.early_until or settings.opening_time
+    is_late = cells.astype("str").str.extract(r"(\d\d?:\d\d)")[0].str.zfill(5) > f"{until:%H:%M}"
+    if is_shown and not (is_time & (has_hours[lacking] | ~is_late)).any():
+        return ""
+    parts = [table.headers["appointment"], header] if mostly(cells, clock.fullmatch) else header
+    return f"times that the appointments lack. To read it, write under [columns]: appointment = {as_toml(parts)}"

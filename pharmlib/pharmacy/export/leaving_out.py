@@ -3,20 +3,23 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator, Sequence
 from fnmatch import fnmatchcase
-from typing import Any
 
 import pandas as pd
 
-from pharmlib.basics.remarks import warn
-from pharmlib.basics.text import as_text, count, listed, name_key, name_rows
+from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import note, warn
+from pharmlib.basics.text import as_text, count, listed, name_key
+from pharmlib.pharmacy.export.doubts import Doubt
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.wording import some
 from pharmlib.tables.table import Table
 
 LEFT_OUT = "left out"  # the status of such a row
 NOT_COMPOUNDED = "not compounded"
+_ROUTE_HEADER = re.compile("route|toedien", re.IGNORECASE)
+_ROUTES = ["iv", "sc", "im", "intravenous", "subcutaneous", "intrathecal", "intraveneus", "subcutaan"]
 
 
 def why_left_out(table: Table, names: pd.Series, settings: Settings) -> pd.Series:
@@ -25,17 +28,26 @@ def why_left_out(table: Table, names: pd.Series, settings: Settings) -> pd.Serie
     for header, kept in settings.only.items():
         cells = table.use(header)
         if cells is None:
-            warn(f"{table.source}: has no column {header!r}, so [only] leaves out no row by it.")
-            continue
-        dropped = (why == "") & ~_each(cells, _value_key).isin(list(map(_value_key, kept)))
+            advice = "Under [only] in the settings, give the header that it has now."
+            raise InputError(f"{table.source}: has no column {header!r} to tell which rows are yours. {advice}")
+        is_kept = _each(cells, _value_key).isin(list(map(_value_key, kept)))
+        dropped = (why == "") & ~is_kept & ~(_is_unsaid(cells, kept) & names.notna())
         why[dropped] = [f"{cells.name} is {as_text(cell)!r}" for cell in cells[dropped]]
-        unsaid = dropped & (_each(cells, name_key) == "") & names.notna()
-        if unsaid.any():
-            warn(f"{table.source}, {name_rows(cells.index[unsaid])}: left out by [only], as {cells.name} is empty.")
     if len(why) and (why != "").all():
-        warn(f"{table.source}: [only] leaves out every row. In the first, {why.iloc[0]}.")
+        advice = "List your values under [only] in the settings, as the export writes them."
+        raise InputError(f"{table.source}: [only] leaves out every row. In the first, {why.iloc[0]}. {advice}")
     why[_not_compounded(table, names, settings, among=why == "")] = NOT_COMPOUNDED
     return why
+
+
+def _is_unsaid(cells: pd.Series, kept: Sequence[object]) -> pd.Series:
+    return (_each(cells, name_key) == "") & ("" not in kept)
+
+
+def doubts_about_only(table: Table, settings: Settings) -> Iterator[Doubt]:
+    for header, kept in settings.only.items():
+        if (cells := table.use(header)) is not None:
+            yield Doubt(_is_unsaid(cells, kept), f"Its {cells.name} is empty, so [only] cannot tell if it is yours.")
 
 
 def _value_key(cell: object) -> str:
@@ -70,26 +82,13 @@ def warn_of_made_bags(requests: pd.DataFrame, medications: list[str], today: dat
         )
 
 
-def kept_as(table: Table, settings: Settings) -> pd.Series:
-    """Per row, its values under [only], such as "Route IV", except those that are part of its medication."""
-    values = pd.Series("", table.raw.index, dtype=object)
-    in_medication = table.headers["medication"].split(" + ")
+def route_columns(table: Table, settings: Settings) -> Iterator[pd.Series]:
+    """The columns of [only] that hold routes, and are not yet part of the medication's name."""
     for cells in map(table.use, settings.only):
-        if cells is not None and cells.name not in in_medication:
-            values += f" {cells.name} " + _each(cells, _value_key).str.upper()
-    return values.str.strip()
-
-
-def warn_of_mixed_rows(queue: pd.DataFrame, batches: Iterable[Any]) -> None:
-    """Rows that [only] tells apart, such as IV and SC, may need different products."""
-    kinds = queue["kept_as"].to_numpy()
-    for batch in batches:
-        if len(values := set(kinds[batch.doses])) > 1:
-            name = queue["medication"].iloc[batch.doses[0]]
-            warn(
-                f"One batch of {name} has doses with {listed(sorted(values))}. If they need different products, "
-                'write medication = ["HEADER", "OTHER HEADER"] under [columns].'
-            )
+        if cells is not None and cells.name not in table.joined.get("medication", []):
+            values = _each(cells, _value_key)
+            if _ROUTE_HEADER.search(str(cells.name)) or values.isin(_ROUTES).any():
+                yield values
 
 
 def left_out_counts(requests: pd.DataFrame) -> dict[str, int]:
@@ -97,15 +96,14 @@ def left_out_counts(requests: pd.DataFrame) -> dict[str, int]:
     return {str(name): int(number) for name, number in names.value_counts().items()}
 
 
-def not_compounded_note(requests: pd.DataFrame) -> list[str]:
-    """One sentence, or none."""
+def not_compounded(requests: pd.DataFrame) -> str:
+    """A sentence on what `leave_out` caught, or ""."""
     counts = left_out_counts(requests[requests["left_out"] == NOT_COMPOUNDED])
     each = listed((f"{name} ({number:,})" for name, number in counts.items()), most=20)
-    return [f"Left out as not compounded: {count(sum(counts.values()), 'row')}, of {each}."] if counts else []
+    return f"Left out as not compounded: {count(sum(counts.values()), 'row')}, of {each}." if counts else ""
 
 
-def only_note(requests: pd.DataFrame) -> list[str]:
-    """The same for [only]."""
+def note_only(requests: pd.DataFrame) -> None:
     rows = requests[~requests["left_out"].isin(["", NOT_COMPOUNDED])]
-    each = [f"{some(ids)} whose {why}" for why, ids in rows.groupby("left_out", sort=False)["request"]]
-    return [f"Left out by [only]: {listed(each, most=10)}."] if each else []
+    if each := [f"{some(ids)} whose {why}" for why, ids in rows.groupby("left_out", sort=False)["request"]]:
+        note(f"Left out by [only]: {listed(each, most=10)}.")

@@ -1,17 +1,21 @@
 """Whether each request is open, held, made or cancelled."""
 
 import re
+from functools import cache
 from math import isnan
 
+import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import as_text, as_toml, name_key
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.vocabulary import STATUSES
-from pharmlib.tables.cells import date_readings, flag_reading
+from pharmlib.tables.cells import DATE_ORDERS, date_readings, flag_reading
 from pharmlib.tables.columns import MISSING
 from pharmlib.tables.table import Table
+
+A_YEAR = 365
 
 
 def status_word(cell: object) -> str:
@@ -51,6 +55,29 @@ def marked_cancelled(table: Table, meaning: dict[str, str]) -> pd.Series:
         return pd.Series(0.0, table.raw.index)
     cells = table.raw["cancelled"]
     return cells.map({cell: reading(cell) for cell in cells.unique()}).astype(float)
+
+
+def stops_out_of_range(table: Table, days_late: int) -> pd.Series:
+    """Whether `cancelled` holds a date over a year before the appointment, or more than `days_late` after it.
+
+    The first is a placeholder, and the second may be the day on which a course is set to stop. Where the file does not
+    settle its order of dates, one such reading is enough.
+    """
+    if "cancelled" not in table.raw:
+        return pd.Series(False, table.raw.index)
+    stops, appointments = (_day_readings(table.raw[column]) for column in ("cancelled", "appointment"))
+    if table.options.date_order:
+        orders = [DATE_ORDERS.index(table.options.date_order)]
+    else:
+        unreadable = np.isnan(np.vstack([stops, appointments])[:, :2]).sum(axis=0)
+        orders = np.flatnonzero(unreadable == unreadable.min()).tolist()
+    after = (stops - appointments)[:, orders]
+    return pd.Series(((after < -A_YEAR) | (after > days_late)).any(axis=1), table.raw.index)
+
+
+def _day_readings(cells: pd.Series) -> np.ndarray:
+    seconds = np.array(list(map(cache(date_readings), cells))).reshape(-1, len(DATE_ORDERS))
+    return np.floor(seconds / (24 * 3600))
 
 
 def says(table: Table, words: list[str]) -> pd.Series:

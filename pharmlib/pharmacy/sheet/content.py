@@ -10,7 +10,16 @@ import pandas as pd
 
 from pharmlib.basics.text import count, money
 from pharmlib.pharmacy.vocabulary import PLAN_COLUMNS
-from pharmlib.pharmacy.wording import NOT_TODAY, amount, baseline_name, day_name, hours_name, moment_name, printable
+from pharmlib.pharmacy.wording import (
+    NOT_TODAY,
+    amount,
+    baseline_name,
+    day_name,
+    hours_name,
+    moment_name,
+    overtime_saved,
+    printable,
+)
 from pharmlib.tables.time_zones import local_time
 
 if TYPE_CHECKING:
@@ -96,6 +105,8 @@ def _instruction(batch: Any) -> str:
         steps.append(f"{count(batch.doses, 'dose')}, {amount(batch.total, unit)} in all.")
     if batch.from_open_vials:
         steps.append(f"Take {amount(batch.from_open_vials, unit)} from open vials, oldest first.")
+    if batch.from_open_vials and batch.only_product:
+        steps.append(f"Use only open vials of {batch.only_product}.")
     if batch.vials:
         mix = (
             f"{count(number, 'vial')} of {amount(size, unit)}{product and f' ({product})'}"
@@ -235,12 +246,8 @@ def _saving(plan: Plan) -> str:
     baseline = f"The baseline is {baseline_name(plan.baseline)}; choose another with --baseline."
     if plan.comparison is None or not plan.comparison.requests:
         return baseline
-    requests, last, saving, risk = plan.comparison
-    overtime = plan._overtime_saved
-    saving -= overtime.euros
-    what = "spillage, caps and overtime"
-    if overtime.doses:
-        what = f"spillage and caps, and has {overtime.saved_in_words()},"
+    requests, last, saving, risk, overtime = plan.comparison
+    what = f"spillage and caps, and has {overtime_saved(overtime)}," if overtime else "spillage and caps"
     scope = f"Over the {count(requests, 'request')} to be made for {day_name(last)} or earlier"
     effect = (
         f"saves {money(saving, plan.currency)}" if saving > -0.005 else f"costs {money(-saving, plan.currency)} more"

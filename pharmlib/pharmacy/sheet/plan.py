@@ -14,7 +14,6 @@ from pharmlib.pharmacy.sheet.content import DISCLAIMER
 from pharmlib.pharmacy.sheet.files import write_plan
 from pharmlib.pharmacy.sheet.text import plan_text
 from pharmlib.pharmacy.stock.replacing import Knowledge
-from pharmlib.pharmacy.wording import Overtime
 
 
 class Comparison(NamedTuple):
@@ -22,8 +21,9 @@ class Comparison(NamedTuple):
 
     requests: int
     last: datetime.date  # the last appointment among them
-    saving: float  # in spillage, caps and overtime, if none is cancelled and no other arrives
+    saving: float  # in spillage and caps, if none is cancelled and no other arrives
     added_risk: float  # the expected loss from making early, beyond the baseline's
+    overtime_doses_saved: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +74,11 @@ class Plan:
     time_zone: str | None = field(default=None, repr=False)
     _knowledge: Knowledge | None = field(default=None, repr=False)  # This and the next are for `save`.
     _vials_read: Path | None = field(default=None, repr=False)
-    _overtime_saved: Overtime = field(default=Overtime(), repr=False)  # the part of the comparison's saving
 
     @property
     def saving_today(self) -> float:
-        """Today's avoidable cost under the baseline, less this plan's. It may come back on a later day."""
-        return self.current_practice["avoidable"] - self.costs["avoidable"]
+        """Today's spillage, early loss and caps under the baseline, less this plan's. It may come back later."""
+        return sum(self.current_practice[part] - self.costs[part] for part in ("spillage", "early_loss", "caps"))
 
     @property
     def saving(self) -> float:

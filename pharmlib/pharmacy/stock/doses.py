@@ -50,7 +50,7 @@ class Row(Protocol):
     An export may also bring `hold`, `cancelled` and `dose_unit`, which are used up in reading, and columns to show.
     """
 
-    # export.orders.read_requests
+    # export.requests.read_requests
     Index: int  # the row's label
     order: str  # the export's id, which may cover several rows
     request: str  # the id that is unique
@@ -59,7 +59,6 @@ class Row(Protocol):
     unit: str
     given_unit: str  # as the export has it
     no_amount: bool  # whether `dose` is no amount of the drug, such as one per m²
-    implausible: str  # a caution if the dose is outside its medication's limits
     appointment: pd.Timestamp  # its day
     timed: bool
     needed: pd.Timestamp  # its time, or else the end of that day
@@ -76,8 +75,7 @@ class Row(Protocol):
     destroyed: bool  # It is cancelled too, and so is a `no_show`.
     no_show: bool
     left_out: str  # why it is
-    kept_as: str  # its values under [only]
-    doubt: str  # the cells that cannot be read, in a row that costs only itself
+    doubt: str  # what is unsure or unreadable in this row, which is then not planned
 
     # Pharmacy.with_times
     ends: pd.Timestamp

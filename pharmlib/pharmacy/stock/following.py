@@ -25,7 +25,7 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.remarks import warn
+from pharmlib.basics.remarks import note, warn
 from pharmlib.basics.text import count, listed
 from pharmlib.model.medications import GRID, MAX_DECIMALS, to_grid
 from pharmlib.model.records import OPEN_VIAL
@@ -58,7 +58,6 @@ class Stock:
     records: dict[str, Record] = field(default_factory=dict)  # This and the next two are by medication.
     vials: dict[str, list[Vial]] = field(default_factory=dict)  # the open vials to rely on
     doubts: dict[str, Doubt] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
     bytes_read: bytes | None = None  # of the vial file, to tell later whether another plan has written it
 
     def for_model(self, pharmacy: Pharmacy, today: datetime.date) -> np.ndarray:
@@ -108,7 +107,7 @@ def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date
         else:
             _follow(record, dropped_before, stock)
     if any(account.by_hand and account.vials for account in accounts.values()) and not settings.just_counted:
-        stock.notes.append("The open vials are taken as counted this morning, before any dose was made.")
+        note("The open vials are taken as counted this morning, before any dose was made.")
     stock.doubts = {name: doubt for name, doubt in stock.doubts.items() if doubt.until >= today}
     _ask_for_a_count(stock)
     return stock
@@ -162,9 +161,9 @@ def _follow(record: Record, dropped_before: datetime.date, stock: Stock) -> None
     elif account.doubt and not account.by_hand:
         stock.doubts[name] = Doubt(account.doubt, "not counted since an earlier sheet asked")
     elif unplanned and start:
-        stock.notes.append(f"The open vials of {name} are less {some(draw.request for draw in unplanned)}.")
+        note(f"The open vials of {name} are less {some(draw.request for draw in unplanned)}.")
     if given and stock.vials[name]:
-        stock.notes.append(f"The open vials of {name} assume the making of {some(dose.order for dose in given)}.")
+        note(f"The open vials of {name} assume the making of {some(dose.order for dose in given)}.")
 
 
 def _counts_as_given(record: Record, dose: Dose, dropped_before: datetime.date) -> bool:

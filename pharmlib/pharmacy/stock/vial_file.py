@@ -14,6 +14,7 @@ from pharmlib.basics.remarks import collecting, warn
 from pharmlib.basics.storage import check_version
 from pharmlib.loading.names import check_names, table_names
 from pharmlib.loading.units import convert_amounts, units_of
+from pharmlib.loading.unread import account_for_columns
 from pharmlib.pharmacy.export import checks
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.stock.doses import LISTED, MADE, STATES, Dose, day_of
@@ -133,6 +134,7 @@ def _open_quietly(path: Path, settings: Settings) -> Table | None:
 def _open(source: Source, settings: Settings) -> Table:
     options = settings.read_options()
     table = read_table(source, VIAL_COLUMNS, OPTIONAL_VIAL_COLUMNS, options, name="open vials", any_sheet=True)
+    account_for_columns(table, OPTIONAL_VIAL_COLUMNS)
     vials = table.values
     for column, default in {"left_on": pd.NaT, "counted": None, "record": None, "format_version": 1}.items():
         vials[column] = vials.get(column, default)
@@ -151,8 +153,7 @@ def _read_rows(source: Source, medications: pd.DataFrame, settings: Settings) ->
     table.refuse(no_amount, "remaining", "is not an amount in the medication's unit.")
     checks.check_amounts(table, "remaining", medications, among=vials["remaining"] != 0)
 
-    table.excused = (vials["remaining"] == 0).to_numpy()
-    checks.check_dates(table, "expires")
+    checks.check_dates(table, "expires", among=vials["remaining"] != 0)
     day = vials["expires"].dt.normalize()
     # A plan does not know the hour of each dose, so a vial that expires during a day is not used on that day.
     ends_early = (vials["expires"] > day) & (vials["expires"] < day + pd.Timedelta(hours=23, minutes=59))
