@@ -6,6 +6,7 @@ import pandas as pd
 
 from pharmlib.basics.remarks import collecting
 from pharmlib.loading.medication_table import read_medications
+from pharmlib.pharmacy.export.history import read_history
 from pharmlib.pharmacy.export.requests import read_requests
 from pharmlib.pharmacy.settings import Settings
 
@@ -25,6 +26,10 @@ def actions(result):
 def with_warnings(read, *arguments, **options):
     with collecting() as remarks:
         return read(*arguments, **options), remarks.warnings
+
+
+def history_of(path, **settings):
+    return read_history(path, MEDICATIONS, Settings(**settings)).orders
 
 
 def requests_of(path, date=MARCH, **settings):

@@ -63,6 +63,12 @@ def is_unit(unit: str) -> bool:
     return unit_name(unit.partition("/")[0]) in _SPELLINGS or is_per_patient(unit)
 
 
+def is_only_a_unit(text: str) -> bool:
+    """Whether a cell is a unit and nothing more, unlike a weight of "72 kg" or the name Kilonzo."""
+    first = re.split(r"/| per ", text.removeprefix("per "))[0]
+    return unit_name(first) in _SPELLINGS or bool(_PER_PATIENT.fullmatch(first))
+
+
 def factor(given: str, wanted: str) -> float:
     """What to multiply an amount by to have it in the wanted unit. NaN if there is no such number."""
     if given in _MICROGRAMS and wanted in _MICROGRAMS:

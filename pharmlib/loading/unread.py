@@ -3,7 +3,6 @@
 No message here quotes a cell, since such a column may hold a patient's name or diagnosis.
 """
 
-import re
 from collections.abc import Callable, Collection, Mapping
 
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import as_text, as_toml
-from pharmlib.loading.units import is_duration, is_unit, unit_name
+from pharmlib.loading.units import is_duration, is_only_a_unit, unit_name
 from pharmlib.tables.headers import nearest_header
 from pharmlib.tables.table import Table
 
@@ -24,11 +23,7 @@ def mostly(cells: pd.Series, fits: Callable[[str], object]) -> bool:
 
 def amounts_in(table: Table, header: str) -> str:
     """If this column holds units or durations: that, and the line that reads it. Else ""."""
-
-    def is_only_a_unit(text: str) -> bool:
-        return not re.match(r"[\d.,]", text) and is_unit(unit_name(text, table.options.units))  # not "72 kg"
-
-    if mostly(table.others[header], is_only_a_unit):
+    if mostly(table.others[header], lambda text: is_only_a_unit(unit_name(text, table.options.units))):
         return f"units. To read it, write under [columns]: unit = {as_toml(header)}"
     if mostly(table.others[header], is_duration):
         return f"lengths of time. If a dose runs so long, write under [columns]: duration_hours = {as_toml(header)}"
@@ -40,7 +35,7 @@ def refuse_unread(table: Table, holding: Mapping[str, str]) -> None:
     headers = [header for header, what in holding.items() if what]
     lines = [f"{table.source}: column {header!r} is not read, but it holds {holding[header]}" for header in headers]
     if lines:
-        raise InputError("\n".join([*lines, f"If it cannot change a dose, {line_to_ignore(table, headers)}"]))
+        raise InputError("\n".join([*lines, "If you are sure that it changes no dose, list it in the setting ignore."]))
 
 
 def warn_of_unread(table: Table, optional: Collection[str]) -> None:
@@ -48,8 +43,9 @@ def warn_of_unread(table: Table, optional: Collection[str]) -> None:
     headers = table.unread()
     guesses = {nearest_header(column, headers): column for column in optional if column not in table.raw}
     named = [as_toml(header) + (f" (is it {guesses[header]}?)" if header in guesses else "") for header in headers]
+    harmless = [header for header in headers if header not in guesses]
     if headers:
-        warn(f"Not read in {table.source}: {', '.join(named)}. If that is right, {line_to_ignore(table, headers)}")
+        warn(f"Not read in {table.source}: {', '.join(named)}. If that is right, {line_to_ignore(table, harmless)}")
 
 
 def account_for_columns(table: Table, optional: Collection[str]) -> None:

@@ -1,7 +1,8 @@
 """Which decimal mark and which order of dates a file has.
 
 A cell such as 1.500 or 03/04/2026 has two readings. A setting chooses between them, or else the cells that fit only
-one convention do, such as 2.5 or 02/13/2026. One odd cell may be a slip, so it never decides for the others.
+one convention do, such as 2.5 or 02/13/2026. One odd cell may be a slip, so it decides for the others only if
+something else bears it out: the delimiter for a decimal mark, and the day of the plan for an order of dates.
 """
 
 from __future__ import annotations
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from pharmlib.tables.columns import Column
 
 _MORE_THAN_SLIPS = 3  # different cells
+_SOON = 14 * 24 * 3600  # seconds. Swapping day and month moves a date by about four weeks or more.
+_MARK_WITH = {",": "point", ";": "comma"}  # Programs write semicolons where the comma is a decimal mark.
 
 
 class Choice(NamedTuple):
@@ -47,7 +50,7 @@ class _Cells:
     def __init__(self, table: Table, columns: list[Column]) -> None:
         self.table = table
         self.names = [column.name for column in columns]
-        readings = np.concatenate([column.readings[column.codes] for column in columns])
+        readings = self.readings = np.concatenate([column.readings[column.codes] for column in columns])
         self.values = np.fmax.reduce(readings, axis=1)
         self.two_ways = _two_ways(readings)
         fits = ~np.isnan(readings)
@@ -86,16 +89,27 @@ def settle(table: Table, columns: list[Column], choice: Choice) -> None:
             table.advice.append(f"This file seems to need {choice.flag(rival)}.")
     elif against.any():
         advice = f"The file mixes both ways of writing: see {every.name(against)}. {advice}"
-    elif in_favour.any() and not every.are_enough(in_favour):
+    elif in_favour.any() and not every.are_enough(in_favour) and not _is_borne_out(every, choice, chosen):
         possible[rival] = True
         advice = f"Only {every.name(in_favour)} says which, and that may be a slip. {advice}"
 
     for column in columns:
         if possible.any():
             column.readings[:, ~possible] = np.nan
-        if choice is DECIMAL_MARK and table.delimiter == "," and possible.all() and chosen == 0:
+        if choice is DECIMAL_MARK and table.delimiter == "," and possible.all() and not in_favour.any():
             _settle_by_delimiter(table, column)
         _refuse_ambiguous(table, column, choice, advice)
+
+
+def _is_borne_out(every: _Cells, choice: Choice, chosen: int) -> bool:
+    if choice is DATE_ORDER:
+        return bool(_is_soon(every.table, every.readings[every.two_ways, chosen]).all())
+    return _MARK_WITH.get(every.table.delimiter or "") == choice.conventions[chosen]
+
+
+def _is_soon(table: Table, seconds: NDArray[np.float64]) -> NDArray[np.bool_]:
+    today = cells.date_readings(table.today)[0] if table.today else np.nan
+    return np.abs(seconds - today) <= _SOON
 
 
 def _refuse_contradicting(table: Table, column: Column, chosen: int, flag: str) -> None:
@@ -136,7 +150,7 @@ def _refuse_half_converted(table: Table, column: Column, choice: Choice) -> None
     values = column.readings[:, 0]
     if choice is DATE_ORDER:
         days = [cells.moment_of(each) for each in np.nan_to_num(values)]
-        had_two_readings = np.array([day.day <= 12 and day.day != day.month for day in days])
+        had_two_readings = np.array([day.day <= 12 and day.day != day.month for day in days]) & ~_is_soon(table, values)
     else:
         had_two_readings = (values >= 1000) & (values % 1 == 0)
     cause = (

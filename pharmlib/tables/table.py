@@ -1,6 +1,7 @@
 """A table that is being read: its cells, their values, and every problem found so far."""
 
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ class Table(BadCells):
     others: dict[str, pd.Series] = field(default_factory=dict)  # the remaining columns, if they were asked for
     accounted_for: set[str] = field(default_factory=set)  # those of them that have found a use
     units: dict[str, pd.Series] = field(default_factory=dict)  # of each amount, or that each price is per, or ""
+    today: date | None = None  # for a table whose dates should lie around the day of a plan
     currency: str = ""
     in_doubt_as_a_whole: bool = False  # whether some problem is about the file's decimal mark or its order of dates
     hidden: set[int] = field(default_factory=set)  # This and the next hold row numbers.

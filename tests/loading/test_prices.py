@@ -91,15 +91,14 @@ def test_words_that_change_a_number_are_refused(formatted, column, code, cause):
 @pytest.mark.parametrize(
     ("column", "value", "code", "doubt"),
     [
-        ("vial_price", 1250, '0" € list"', "'1250 € list' (row 2, column vial_price) is read as that plain number"),
-        ("vial_price", 1250, '0" €/fiala"', "a price per fiala is read as that of one vial"),
-        ("disposal_probability", 0.01, '0.00" chance"', "is read as that plain number"),
+        ("vial_price", 1250, '0" € list"', "has words in its format"),
+        ("vial_price", 1250, '0" €/fiala"', "is not the price of one vial"),
+        ("disposal_probability", 0.01, '0.00" chance"', "has words in its format"),
     ],
 )
-def test_unknown_words_in_a_format_are_read_with_a_warning(formatted, column, value, code, doubt):
-    medication, (warning,) = with_warnings(formatted, column, value, code)
-    assert doubt in warning
-    assert {**medication, "vial_price": medication["price_per_unit"] * 500}[column] == value
+def test_unknown_words_in_a_format_are_refused(formatted, column, value, code, doubt):
+    with pytest.raises(InputError, match=f"row 2, column {column}: .* {doubt}"):
+        formatted(column, value, code)
 
 
 def test_swiss_franc(case):
@@ -110,28 +109,23 @@ def test_swiss_franc(case):
     assert result.warnings == []
 
 
-def test_a_sign_may_stand_beside_its_code(csv):
-    header = "medication,vial_size,shelf_life_days,vial_price"
-    medications, (warning,) = with_warnings(read_medications, csv(header, "a,10,2,90 zł", "b,10,2,80 PLN"))
-    assert medications["price_per_unit"].tolist() == [9, 8]
-    assert "zł and PLN are read as one currency" in warning
-    for first in ("€", "CZK"):
-        with pytest.raises(InputError, match="is in another currency"):
-            read_medications(csv(header, f"a,10,2,90 {first}", "b,10,2,80 PLN"))
+@pytest.mark.parametrize("first", ["€", "CZK", "zł"])
+def test_a_second_sign_for_money_is_refused(csv, first):
+    with pytest.raises(InputError, match="is in another currency"):
+        read_medications(csv("medication,vial_size,shelf_life_days,vial_price", f"a,10,2,90 {first}", "b,10,2,80 PLN"))
 
 
-def test_a_vial_without_a_unit_is_in_that_of_its_price(csv):
+def test_a_price_per_iu_needs_the_vials_unit(csv):
     path = csv("medication,vial_size,shelf_life_days,Price (€/IU)", "a,10000,2,0.05")
     options = ReadOptions(columns={"price_per_unit": "Price (€/IU)"})
-    medications, (warning,) = with_warnings(read_medications, path, options)
-    assert medications["price_per_unit"].tolist() == [0.05]
-    assert "is taken to be in IU" in warning
+    with pytest.raises(InputError, match="is per IU.*Fill in the column unit"):
+        read_medications(path, options)
 
 
 def test_unit_means_vial(case):
     case("unit_means_vial")
-    (warning,) = plan("orders.csv", "meds.csv", date=MARCH).warnings
-    assert "column Price per unit" in warning and "drug-a" in warning and "vial_price" in warning
+    with pytest.raises(InputError, match='column Price per unit: .*drug-a.* vial_price = "Price per unit"'):
+        plan("orders.csv", "meds.csv", date=MARCH)
     result = plan("orders.csv", "meds.csv", date=MARCH, columns={"vial_price": "Price per unit"})
     assert result.warnings == []
 
@@ -148,12 +142,14 @@ def test_unit_means_vial(case):
         ({100: 250}, False),
     ],
 )
-def test_a_price_per_unit_that_grows_with_its_vial_is_named(csv, vials, is_per_vial):
+def test_a_price_per_unit_that_grows_with_its_vial_is_refused(csv, vials, is_per_vial):
     rows = [f"a,{size},{price},2" for size, price in vials.items()]
     path = csv("medication,vial_size,price_per_unit,shelf_life_days", *rows, "b,1000,5000,2")
-    medications, warnings = with_warnings(read_medications, path)
-    assert sorted(medications["price_per_unit"]) == sorted([*vials.values(), 5000])
-    assert ["grows with the vial for a." in warning for warning in warnings] == [True] * is_per_vial
+    if is_per_vial:
+        with pytest.raises(InputError, match="grows with the vial for a"):
+            read_medications(path)
+    else:
+        assert sorted(read_medications(path)["price_per_unit"]) == sorted([*vials.values(), 5000])
 
 
 def test_a_header_and_a_format_convert_a_price_once_and_must_agree(formatted):

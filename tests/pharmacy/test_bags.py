@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from pharmlib import load_instance, plan, replay
+from pharmlib import plan, replay
 
 MON, TUE, WED, THU, FRI = (f"2026-03-0{day}" for day in range(2, 7))
 
@@ -179,22 +179,6 @@ def test_a_history_takes_destroyed_as_cancelled(one_drug):
         replay(pd.DataFrame([row | {"status": each}]), one_drug(), "zgt").totals for each in ("destroyed", "cancelled")
     ]
     pd.testing.assert_frame_equal(*lost)
-
-
-@pytest.mark.parametrize(("in_table", "own", "warns"), [("", "", True), ("0", "", False), ("", "0.01", False)])
-def test_an_early_dose_without_a_chance_of_cancellation_is_said_at_the_top(planned, csv, in_table, own, warns):
-    header = "medication,vial_size,vial_price,shelf_life_days,disposal_probability"
-    table = csv(header, f"a,100,500,2,{in_table}", "b,100,500,2,", name="m.csv")
-    rows = "1,a,60,2026-03-30,", f"2,a,40,2026-03-31,{own}", "3,b,60,2026-03-30,"
-    result = planned(*rows, columns="disposal_probability", medications=table)
-    assert result.to_dict()["make"] == ["1", "2", "3"]
-    assert [each.startswith("Doses of a are") and "take 7%" in each for each in result.warnings] == [True] * warns
-
-
-def test_an_instance_cannot_tell_a_missing_chance_from_0_and_gets_a_note(planned, csv):
-    table = csv("medication,vial_size,vial_price,shelf_life_days", "a,100,500,2", name="m.csv")
-    result = planned("1,a,60,2026-03-30", "2,a,40,2026-03-31", medications=load_instance(table))
-    assert any("Every disposal_probability is 0" in note for note in result.notes)
 
 
 def test_the_coming_days_say_what_they_leave_out(planned):

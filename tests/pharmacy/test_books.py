@@ -39,14 +39,16 @@ def test_the_books_are_at_real_prices_and_a_replay_confirms_the_saving(seed):
     medications = pd.concat([SIZES, dear]).assign(disposal_probability=0.01)
     options = {"vial_handling": 3, "baseline": "on-the-day", "capacity": 6}
     asked = random_requests(seed)
-    result = plan(asked, medications, date=MON, **options)
+    result = plan(asked, medications, date=MON, policy="risk-aware", **options)
 
     scale = {"a": 1, "b": 10}
     bill = sum(PRICES[row.size] * row.count * scale[row.medication] for row in result.vials.itertuples())
     used = sum(0.278 * scale[name] * total for name, total in result.medications["total"].items())
     assert result.costs["vial_cost"] == pytest.approx(bill)
     assert result.costs["spillage"] + result.costs["stock"] == pytest.approx(bill - used)
-    totals = replay(asked.assign(ordered=MON), medications, "risk-aware", **options).totals.loc["risk-aware"]
+    totals = replay(asked.assign(ordered=MON, cancelled=""), medications, "risk-aware", **options).totals.loc[
+        "risk-aware"
+    ]
     assert result.saving == pytest.approx(totals["saving"], abs=1e-5)
     assert totals["vial_cost"] == pytest.approx(totals[["administered", "spillage", "stock"]].sum())
 
@@ -75,7 +77,7 @@ def test_the_horizon_is_named_as_the_reason_and_can_be_set(planned):
 def test_an_early_dose_must_gain_the_least_saving(planned, csv, fixtures, least, make, bill):
     # It saves €408 and risks €1,608 * (1 - 0.985^5) = €117.
     options = {"horizon": 5, "min_saving": least}
-    assert planned(*FRIDAY, date="2026-03-27", **options).to_dict()["make"] == make
+    assert planned(*FRIDAY, date="2026-03-27", policy="risk-aware", **options).to_dict()["make"] == make
     history = csv("ordered,request,medication,dose,appointment", *(f"2026-03-27,{row}" for row in FRIDAY))
     assert replay(history, fixtures / "medications.csv", "risk-aware", **options).totals["vial_cost"].item() == bill
 

@@ -1,16 +1,15 @@
 """An export whose times have lost their AM and PM."""
 
 import pytest
-from reading import HEADER, MARCH, MEDICATIONS, requests_of, with_warnings
+from reading import HEADER, MARCH, history_of, requests_of, with_warnings
 
 from pharmlib import plan
-from pharmlib.pharmacy.export.history import read_history
 
 
 def test_twelve_hour_clock(case):
     case("twelve_hour_clock")
-    (warning,) = plan("orders.csv", "meds.csv", date=MARCH, time_zone="Europe/Amsterdam").warnings
-    assert "rows 4, 5: read as before 06:00" in warning and "AM and PM" in warning
+    requests = plan("orders.csv", "meds.csv", date=MARCH, time_zone="Europe/Amsterdam").requests
+    assert requests.index[requests["reason"].str.contains("AM and PM")].tolist() == [2, 3]
 
 
 @pytest.mark.parametrize(
@@ -27,11 +26,11 @@ def test_twelve_hour_clock(case):
 )
 def test_a_night_without_an_afternoon_is_doubted(csv, times, is_doubted):
     rows = [f"R{at},large,900,{MARCH},{time},{MARCH}" for at, time in enumerate(times)]
-    _, of_requests = requests_of(csv(f"{HEADER},time,ordered", *rows), columns={"appointment": ["appointment", "time"]})
+    requests, _ = requests_of(csv(f"{HEADER},time,ordered", *rows), columns={"appointment": ["appointment", "time"]})
     joined = [row.replace(f"{MARCH},", f"{MARCH} ", 1) for row in rows]
-    _, of_history = with_warnings(read_history, csv(f"{HEADER},ordered", *joined), MEDICATIONS)
-    for warnings in (of_requests, of_history):
-        assert ["AM and PM" in warning for warning in warnings] == [True] * is_doubted
+    _, of_history = with_warnings(history_of, csv(f"{HEADER},ordered", *joined))
+    assert requests["doubt"].str.contains("AM and PM").any() == is_doubted
+    assert ["AM and PM" in warning for warning in of_history] == [True] * is_doubted
 
 
 def test_a_cancelled_request_shows_the_clock_but_raises_no_doubt(csv):

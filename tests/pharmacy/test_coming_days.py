@@ -31,7 +31,7 @@ def test_crowded_tomorrow_is_levelled(fixtures):
     result = plan(folder / "r.csv", folder / "m.csv", date="2026-03-02", capacity=5, policy="rolling")
     assert (load(result), result.warnings) == ({"2026-03-02": 5, "2026-03-03": 5}, [])
     assert result.requests["reason"].str.contains("relieves Tue 3 Mar 2026, which is full").sum() == 3
-    assert result.saving == 5000  # The baseline makes all ten today.
+    assert result.comparison.overtime_doses_saved == 5  # The baseline makes all ten today.
 
 
 def test_a_day_that_cannot_be_relieved_gets_a_warning(rolling):
@@ -99,9 +99,10 @@ def test_every_planned_day_is_open_and_keeps_to_the_end_and_a_replay_balances(se
     ahead = days < asked["appointment"].dt.normalize()
     assert ahead.any() and (ends <= days + pd.to_timedelta(hours, unit="h"))[ahead].all()
 
-    totals = replay(asked.assign(ordered=MON), medications, "rolling", **options).totals.loc["rolling"]
+    past = replay(asked.assign(ordered=MON, cancelled=""), medications, "rolling", **options)
+    totals = past.totals.loc["rolling"]
     assert totals["vial_cost"] == pytest.approx(totals[["administered", "spillage", "stock"]].sum())
-    assert totals["saving"] > 0
+    assert totals["saving"] + 1000 * (past.current_practice["overtime_doses"] - totals["overtime_doses"]) > 0
 
 
 @pytest.mark.slow

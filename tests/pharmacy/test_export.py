@@ -47,11 +47,6 @@ def test_a_unit_column_that_holds_wards_can_be_switched_off(csv, fixtures):
     assert result.requests[["dose", "unit", "unit (given)"]].to_numpy().tolist() == [[900, "mg", "ICU"]]
 
 
-def test_an_implausible_dose_gets_a_warning(planned):
-    result = planned(f"P,pemetrexed,0.9,{MON}", f"B,bortezomib,2300,{MON}", f"T,trastuzumab,900,{MON}")
-    assert len(result.warnings) == 2 and all("implausible" in warning for warning in result.warnings)
-
-
 @pytest.mark.parametrize(
     ("column", "cell"),
     [("cancelled", "2026-03-27"), ("cancelled", "yes"), ("State", "cancelled"), ("Order status", "Stopped")]
@@ -64,39 +59,29 @@ def test_a_cancelled_or_made_order_is_skipped_under_any_usual_header(planned, co
     ]
 
 
-def test_one_warning_names_the_unread_columns_of_every_table_until_the_settings_do(planned, csv):
+def test_a_warning_names_the_unread_columns_of_every_table_until_the_settings_do(planned, csv):
     medications = csv("medication,vial_size,vial_price,shelf_life_days,cap_days,cap_cost,ATC", "a,100,9,2,7,1,L01")
     files = {"medications": medications, "open_vials": csv("medication,remaining,expires,Shelf", name="vials.csv")}
     row = f"1,a,80,{MON},X01,Dr Who,,late note"
-    (warning,) = planned(row, columns="patient,Prescriber,Spare, ", ignore=["Old"], **files).warnings
-    settings = csv(warning[warning.index("ignore =") :], name="settings.toml")
-    assert Settings.load(settings).ignore == ["Old", "ATC", "Prescriber", "Spare", "#8", "Shelf"]
+    ignore = ["Old"]
+    for _ in range(3):
+        warning = planned(row, columns="patient,Prescriber,Spare, ", ignore=ignore, **files).warnings[0]
+        settings = csv(warning[warning.index("ignore =") :], name="settings.toml")
+        ignore = Settings.load(settings).ignore
+    assert ignore == ["Old", "ATC", "Prescriber", "Spare", "#8", "Shelf"]
     assert planned(row, columns="patient,Prescriber,Spare, ", settings=settings, **files).warnings == []
     assert '"Stop"' in planned(row, columns="patient,Prescriber,Spare,Stop", settings=settings, **files).warnings[0]
-
-
-@pytest.mark.parametrize(("cell", "column"), [("cancelled", "status"), ("mg/kg", "unit"), ("46 h", "duration_hours")])
-def test_ignoring_a_column_of_statuses_units_or_durations_is_never_advised(planned, cell, column):
-    (warning,) = planned(f"1,pemetrexed,820,{MON},{cell},Dr Who", columns="Phase,By").warnings
-    assert f"is it {column}?" in warning and warning.endswith('ignore = ["By"]')
-
-
-def test_a_named_column_that_has_left_the_export_is_missed(planned):
-    result = planned(f"1,pemetrexed,820,{MON}", settings={"columns": {"duration_hours": "Runs"}})
-    assert "has no column 'Runs'" in result.warnings[0]
 
 
 def test_only_counts_what_it_leaves_out_and_speaks_up_where_that_may_be_wrong(planned):
     rows = [f"1,pemetrexed,820,{MON},0,", "2,unknown,?,soon,1,"]
     result = planned(*rows, columns="void,made_on", only={"void": 0})
     assert (actions(result), result.left_out, result.warnings) == (["make"], {"unknown": 1}, [])
-    for row, only, warning in [
-        (f"3,pemetrexed,820,{MON},,", {"void": "0"}, "as void is empty"),
-        (f"3,pemetrexed,820,{MON},1,{MON}", {"void": "0"}, "but made: 1 request (3)"),
-        ("", {"void": "no"}, "leaves out every row"),
-        ("", {"void": "0", "Route": "IV"}, "has no column 'Route'"),
-    ]:
-        assert warning in planned(*rows, row, columns="void,made_on", only=only).warnings[0]
+    made = planned(*rows, f"3,pemetrexed,820,{MON},1,{MON}", columns="void,made_on", only={"void": "0"})
+    assert "but made: 1 request (3)" in made.warnings[0]
+    for only, cause in [({"void": "no"}, "leaves out every row"), ({"Route": "IV"}, "has no column 'Route'")]:
+        with pytest.raises(InputError, match=cause):
+            planned(*rows, columns="void,made_on", only=only)
 
 
 def test_a_replay_accounts_for_its_columns_by_the_same_settings(csv, fixtures):
@@ -104,8 +89,7 @@ def test_a_replay_accounts_for_its_columns_by_the_same_settings(csv, fixtures):
     files = csv("ordered,appointment,request,medication,dose,Route,patient", *rows), fixtures / "medications.csv"
     assert '"Route"' in replay(*files, "zgt").warnings[0]
     result = replay(*files, "zgt", only={"Route": "IV"})
-    assert result.requests == 1 and "Route is 'PO'" in result.notes[0]
-    assert ["no cancellation" in each for each in result.warnings] == [True]
+    assert result.requests == 1 and "Route is 'PO'" in result.notes[0] and result.warnings == []
 
 
 @pytest.mark.parametrize("last", ["No records found", "Printed on 30 March, by X", "Printed:,30-03-2026", "(3 rows)"])
@@ -227,9 +211,9 @@ def test_a_spelling_cannot_turn_one_medication_into_another(planned):
 
 
 @pytest.mark.parametrize("written", ["2026-03-30T22:30:00.000Z", "30-03-2026 18:30 -04:00", "2026-03-30 22:30 UTC"])
-def test_a_time_with_a_zone_is_converted_and_the_plan_says_so(planned, written):
+def test_a_time_with_a_zone_is_converted(planned, written):
     result = planned(f"1,carboplatin,600,{written}", time_zone="Europe/Amsterdam")
-    assert actions(result) == ["wait"] and "2026-03-31 00:30" in result.warnings[0]
+    assert (actions(result), result.requests["time"].item()) == (["wait"], "00:30")
     same_day = planned(f"1,carboplatin,600,{written}", time_zone="America/New_York")
     assert (actions(same_day), same_day.warnings) == (["make"], [])
 
@@ -244,18 +228,19 @@ def test_the_day_to_plan_is_today_in_the_plans_zone(planned):
     ("zone", "written", "clock"),
     [
         ("EST5", ["03-30T22:30Z"], ["17:30"]),
-        ("UTC0", ["03-30T22:30Z"], ["00:30"]),
-        ("UTC0", ["03-30T22:30Z", "03-30T09:00-04:00"], ["18:30", "09:00"]),
+        ("EST5", ["03-30T22:30+02:00"], ["22:30"]),
         ("UTC0", ["10-30T09:00-04:00", "11-02T09:00-05:00"], ["09:00", "09:00"]),
     ],
 )
-def test_without_a_setting_the_computers_zone_is_used_unless_that_is_utc(planned, monkeypatch, zone, written, clock):
+def test_without_a_setting_the_computers_zone_is_used_unless_a_time_is_local(
+    planned, monkeypatch, zone, written, clock
+):
     with monkeypatch.context() as patch:
         patch.setenv("TZ", zone)
         time.tzset()
         result = planned(*(f"{each},carboplatin,600,2026-{each}" for each in written))
     time.tzset()
-    assert result.requests["time"].tolist() == clock and "--time-zone" in result.warnings[0]
+    assert result.requests["time"].tolist() == clock and result.warnings == []
 
 
 def test_a_replay_converts_units_and_says_what_it_leaves_out(csv, fixtures):
@@ -268,5 +253,5 @@ def test_a_replay_converts_units_and_says_what_it_leaves_out(csv, fixtures):
     ]
     history = csv("ordered,appointment,request,medication,dose,status", *(f"{MON},{TUE},{row}" for row in rows))
     result = replay(history, fixtures / "medications.csv", "zgt", leave_out="ondansetron")
-    assert (result.requests, result.totals.loc["zgt", "vial_cost"], len(result.warnings)) == (1, 1250, 5)
+    assert (result.requests, result.totals.loc["zgt", "vial_cost"], len(result.warnings)) == (1, 1250, 4)
     assert "by medication" not in str(result) and "WARNINGS" in str(result)

@@ -15,8 +15,8 @@ MARCH, OCTOBER = "2026-03-02", "2026-10-20"
 @pytest.mark.slow
 def test_voided_order(case):
     case("voided_order")
-    (warning,) = plan("orders.csv", "meds.csv", date=MARCH).warnings
-    assert all(text in warning for text in ("voided", "date_voided", "void_reason", "wrong patient", "[only]"))
+    with pytest.raises(InputError, match='cancelled = "voided"'):
+        plan("orders.csv", "meds.csv", date=MARCH)
     result = plan("orders.csv", "meds.csv", date=MARCH, only={"voided": ["0"]}, ignore=["date_voided", "void_reason"])
     assert (by_request(result), result.left_out, result.warnings) == ({"A": "make"}, {"pemetrexed": 1}, [])
     assert "1 request (B) whose voided is '1'" in result.notes[0]
@@ -26,8 +26,8 @@ def test_voided_order(case):
 def test_coded_unit(case):
     case("coded_unit")
     header = "Administration_Measurement_Per_Actual_Dose"
-    named, to_ignore = plan("orders.csv", "meds.csv", date=MARCH).warnings[0].split("ignore =")
-    assert header in named and "Unit_Of_Measurement" in named and "Unit_Of_Measurement" not in to_ignore
+    with pytest.raises(InputError, match="Unit_Of_Measurement.* codes for the unit"):
+        plan("orders.csv", "meds.csv", date=MARCH)
     with pytest.raises(InputError, match=r'\[units\]\n"03" =') as error:
         plan("orders.csv", "meds.csv", date=MARCH, columns={"unit": header})
     assert "unit=" not in str(error.value)
@@ -38,18 +38,17 @@ def test_coded_unit(case):
 @pytest.mark.slow
 def test_oral_same_name(case):
     case("oral_same_name")
-    assert "\"Route\" ('PO', 'IV')" in plan("r.csv", "m.csv", date=OCTOBER).warnings[0]
+    assert '"Route"' in plan("r.csv", "m.csv", date=OCTOBER).warnings[0]
     assert by_request(plan("r.csv", "m.csv", date=OCTOBER, only={"route": ["i.v.", "sc"]})) == {"B": "make"}
 
 
 @pytest.mark.slow
 def test_date_and_time(case, command):
     case("date_and_time")
-    assert 'appointment = ["appointment", "time"]' in plan("r.csv", "m.csv", date=MARCH).warnings[0]
     both = ["--column", "appointment=appointment", "--column", "appointment=time"]
     result = json.loads(command("plan", "r.csv", "--medications", "m.csv", "--date", MARCH, *both, "--json")[1])
     assert result["make"] == ["A", "B"]
-    assert ["disposal_probability" in each for each in result["warnings"]] == [True]
+    assert result["warnings"] == []
 
 
 @pytest.mark.slow
@@ -65,7 +64,8 @@ def test_split_syringes(case):
 def test_unit_spelled_out(case):
     case("unit_spelled_out")
     assert by_request(plan("r.csv", "m.csv", date=OCTOBER)) == {"A": "make", "B": "make", "C": "attention"}
-    assert "holds units" in plan("r.csv", "m.csv", date=OCTOBER, columns={"unit": ""}).warnings[0]
+    with pytest.raises(InputError, match="holds units"):
+        plan("r.csv", "m.csv", date=OCTOBER, columns={"unit": ""})
 
 
 @pytest.mark.slow
@@ -77,7 +77,8 @@ def test_misspelt_medication(case):
 
 def test_two_columns_can_make_one_medication(case):
     case("subcutaneous_same_name")
-    assert "doses with Route IV, Route SC" in plan("r.csv", "m.csv", date=MON, settings="s.toml").warnings[0]
+    mixed = plan("r.csv", "m.csv", date=MON, settings="s.toml").requests
+    assert (mixed["action"] == "attention").all() and mixed["reason"].str.contains("several routes").all()
     spellings = {"trastuzumab IV": "trastuzumab"}
     result = plan("r.csv", "m.csv", date=MON, settings="s2.toml", spellings=spellings, only={"Route": ["IV", "SC"]})
     assert result.vials.to_numpy().tolist() == [["trastuzumab", 150, 3], ["trastuzumab SC", 600, 1]]
@@ -113,4 +114,6 @@ def test_the_advice_on_settings_is_safe_to_paste(case):
     with pytest.raises(InputError, match="Did you mean 'Drug Name'") as error:
         plan("r.csv", "m.csv", date=MON)
     assert "Did you mean 'Location'" not in str(error.value)
-    assert plan("r.csv", "m.csv", date=MON, settings="s.toml").warnings[0].endswith('ignore = ["Location"]')
+    with pytest.raises(InputError, match="Treatment Time") as error:
+        plan("r.csv", "m.csv", date=MON, settings="s.toml")
+    assert "ignore =" not in str(error.value)

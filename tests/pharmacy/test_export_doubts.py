@@ -48,11 +48,11 @@ def test_held_without_dose(case):
     assert by_request(plan("r.csv", "m.csv", date=OCTOBER)) == {"A": "make", "B": "wait", "C": "wait"}
 
 
-def test_a_dose_beyond_the_tables_own_limits_gets_a_warning(case):
+def test_a_dose_beyond_the_tables_own_limits_needs_attention(case):
     case("above_max_dose")
-    for dose, warnings in [(20, 1), (2, 0), (0.4, 1)]:
+    for dose, doubts in [(20, 1), (2, 0), (0.4, 1)]:
         result = plan(pd.read_csv("r.csv").assign(dose=dose), "m.csv", date=MON)
-        assert sum("outside 0.5 to 2" in each for each in result.warnings) == warnings
+        assert sum("outside 0.5 to 2" in each for each in result.requests["reason"]) == doubts
 
 
 @pytest.mark.parametrize(("doses", "cause"), [(["x", "y", "5"], "is not a number"), (["1,500", "5", "5"], "--decimal")])

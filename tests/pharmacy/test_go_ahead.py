@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 from plans import by_request
 
-from pharmlib import DATA, InputError, Settings, estimate_instance, load_instance, plan, replay
+from pharmlib import DATA, InputError, Settings, plan, replay
 
 MON, TUE, WED, THU, FRI = (f"2026-03-0{day}" for day in range(2, 7))
-ADVICE = {"same_day_cost": 10, "disposal_probability": 0.01}
 
 
 def history(*rows):
@@ -22,25 +21,14 @@ def with_stops(orders, stopped):
     return history(*[(100, MON, TUE, TUE if each < stopped else None, "") for each in range(orders)])
 
 
-def test_a_cancellation_on_the_morning_asks_for_the_go_ahead_and_then_turns_the_saving(case, command, tmp_path):
+def test_a_cancellation_on_the_morning_turns_the_saving_unless_there_is_no_go_ahead(case, command):
     case("cancelled_on_the_morning")
     usual = ["replay", "hist.csv", "--medications", "meds.csv", "--policy", "rolling", "--same-day-cost", 10]
-    usual += ["--disposal-probability", 0.01]
-    unset, no, yes = (
-        json.loads(command(*usual, "--json", *flag)[1]) for flag in ([], ["--no-go-ahead"], ["--go-ahead"])
-    )
-    (warning,) = unset.pop("warnings")
-    assert warning.endswith("go_ahead = true") and no.pop("warnings") == [] and unset == no
+    usual += ["--disposal-probability", 0.01, "--json"]
+    no, yes = (json.loads(command(*usual, *flag)[1]) for flag in (["--no-go-ahead"], []))
     assert (no["policies"]["rolling"]["saving"], no["day_ahead_risk"]) == (1000, 0)
-    assert (yes["current_practice"]["lost"], yes["policies"]["rolling"]["lost"], yes["day_ahead_risk"]) == (
-        500,
-        1500,
-        1,
-    )
-
-    (tmp_path / "settings.toml").write_text(warning.rpartition(": ")[2])
-    printed = command(*usual, "--settings", tmp_path / "settings.toml")[1]
-    assert "\nzgt  " in printed and "Your day-ahead risk is 100.0%" in printed
+    assert (yes["current_practice"]["lost"], yes["policies"]["rolling"]["lost"]) == (500, 1500)
+    assert yes["day_ahead_risk"] == 1
 
 
 def test_a_replay_with_the_go_ahead_gives_the_count_by_hand(one_drug):
@@ -73,20 +61,11 @@ def test_with_no_order_ahead_there_is_no_risk_to_report(one_drug):
 @pytest.mark.parametrize("policy", ["rolling", "day-ahead"])
 def test_a_policy_that_is_told_far_too_little_gets_a_warning(one_drug, policy, orders, stopped, told, warns):
     drug = one_drug(shelf_life_days=0, disposal_probability=told)
-    options = {"margin": told} if policy == "day-ahead" else {}
-    result = replay(with_stops(orders, stopped), drug, policy, go_ahead=True, **options)
-    assert ["margin = 0.1, disposal_probability = 0.1 and" in each for each in result.warnings] == [True] * warns
+    result = replay(with_stops(orders, stopped), drug, policy)
+    assert [each.endswith(": disposal_probability = 0.1") for each in result.warnings] == [True] * warns
 
 
-def test_an_estimate_that_spreads_the_mornings_over_all_nights_says_so(one_drug, caplog):
-    orders = with_stops(200, 20).assign(ordered="2026-02-23")
-    estimate_instance(orders, one_drug(), go_ahead=True)
-    assert ["risk of this history is 10.0%" in each for each in caplog.messages] == [True]
-    estimate_instance(orders, one_drug())
-    assert caplog.messages[-1].endswith("go_ahead = true")
-
-
-@pytest.mark.parametrize("go_ahead", [None, True])
+@pytest.mark.parametrize("go_ahead", [False, True])
 def test_the_example_history_is_quiet(go_ahead):
     files = DATA / "example_history.csv", DATA / "example_medications.csv"
     assert replay(*files, "risk-aware", go_ahead=go_ahead).warnings == []
@@ -110,20 +89,11 @@ def test_a_bad_value_is_named(name, value):
         Settings(**{name: value})
 
 
-def test_a_blank_risk_that_an_instance_has_made_0_is_named(case):
-    case("blank_risk_in_instance")
-    result = plan("orders.csv", load_instance("meds.csv"), date=MON, policy="rolling", **ADVICE)
-    assert ["disposal_probability of dear is 0" in each for each in result.warnings] == [True]
-    assert any("fills only blanks" in each and "for dear" in each for each in result.notes)
-    explicit = plan("orders.csv", pd.read_csv("meds.csv").fillna(0), date=MON, policy="rolling", **ADVICE)
-    assert explicit.warnings == [] and any("disposal_probability of dear is 0" in each for each in explicit.notes)
-
-
 def test_the_pocket_rule_gives_its_own_reason_and_its_watch_list(case):
     case("pocket_rule")
     result = plan("orders.csv", "meds.csv", date="2026-03-24", policy="day-ahead", disposal_probability=0.01)
     assert "worth €1,012.00, and only a dose under €1,000.00" in by_request(result, "reason")["5"]
-    assert result.notes == ["The watch list of day-ahead: nab-paclitaxel."]
+    assert "The watch list of day-ahead: nab-paclitaxel." in result.notes
 
 
 def test_a_function_that_is_called_rolling_is_not_taken_for_ours(case):

@@ -1,3 +1,4 @@
+import datetime
 from pathlib import Path
 
 import pandas as pd
@@ -6,13 +7,21 @@ import pytest
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import DATA
 from pharmlib.loading.medication_table import read_medications
-from pharmlib.pharmacy.export.history import read_history
-from pharmlib.pharmacy.export.requests import read_requests
+from pharmlib.pharmacy.export import history, requests
+from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.stock.vial_file import read_open_vials
 from pharmlib.tables import ReadOptions
 
 MEDICATIONS = read_medications(DATA / "example_medications.csv")
 HEADER = "request,medication,dose,appointment"
+
+
+def read_requests(source, medications, options=None):
+    return requests.read_requests(source, medications, Settings.of(None, options), datetime.date(2026, 3, 2))
+
+
+def read_history(source, medications):
+    return history.read_history(source, medications, Settings()).orders
 
 
 @pytest.fixture
@@ -101,7 +110,7 @@ def test_a_dataframe_reads_like_its_file_and_is_left_alone():
 
 
 def test_one_date_column_settles_another(saved):
-    path = saved(f"{HEADER},ordered", "1,rituximab,5,2-3-2026,27-2-2026 16:45")
+    path = saved(f"{HEADER},ordered", "1,rituximab,5,2-3-2026,27-2-2026 16:45", "2,rituximab,5,26-2-2026,25-2-2026")
     assert read_history(path, MEDICATIONS)["appointment"][2] == pd.Timestamp("2026-03-02")
 
 

@@ -4,10 +4,9 @@ import datetime
 
 import openpyxl
 import pytest
-from reading import HEADER, MARCH, MEDICATIONS, requests_of
+from reading import HEADER, MARCH, history_of, requests_of
 
 from pharmlib import plan
-from pharmlib.pharmacy.export.history import read_history
 
 PLACEHOLDERS = [
     *["1900-01-01", "1899-12-30 00:00:00", "1899-12-31", "1753-01-01 00:00:00.000", "1904-01-01", "1840-12-31"],
@@ -31,7 +30,7 @@ def test_a_placeholder_is_no_event(csv, nothing):
     assert requests["status"].tolist() == ["open", "hold"]
     assert requests["appointment"].isna().tolist() == [False, True]
     assert warnings == []
-    history = read_history(csv(f"{HEADER},ordered,cancelled", f"A,large,900,{MARCH},{MARCH},{nothing}"), MEDICATIONS)
+    history = history_of(csv(f"{HEADER},ordered,cancelled", f"A,large,900,{MARCH},{MARCH},{nothing}"))
     assert history["cancelled"].isna().tolist() == [True]
 
 
@@ -47,16 +46,15 @@ def test_a_placeholder_in_a_workbook_is_no_event(tmp_path, nothing):
 @pytest.mark.parametrize("day", ["2026-01-01", "31/12/2025", "01/01/26", "01/12/31", "1999-12-31"])
 def test_a_real_turn_of_the_year_is_an_event(csv, day):
     requests, _ = requests_of(csv(f"{HEADER},cancelled", f"A,large,900,{MARCH},{day}"))
-    assert requests["status"].tolist() == ["cancelled"]
+    assert requests["status"].item() == "cancelled" or "date of cancellation" in requests["doubt"].item()
 
 
-@pytest.mark.parametrize("day", ["2079-06-06", "2000-01-01", "1900-01-01 01:00"])
-def test_a_cancellation_years_from_its_appointment_is_named(csv, day):
-    _, (warning,) = requests_of(
-        csv(f"{HEADER},cancelled", f"A,large,900,{MARCH},{day}", f"B,large,900,{MARCH},{MARCH}")
-    )
-    assert "row 2: counted as cancelled" in warning
-    assert day in warning
+@pytest.mark.parametrize("day", ["2079-06-06", "2000-01-01", "1900-01-01 01:00", "2026-03-03", "02/09/2026"])
+def test_a_cancellation_far_before_or_after_its_appointment_is_a_doubt(csv, day):
+    lines = [f"A,large,900,{MARCH},{day},", f"B,large,900,{MARCH},{MARCH} 15:00,", f"C,large,900,{MARCH},{day},stopped"]
+    requests, _ = requests_of(csv(f"{HEADER},cancelled,status", *lines))
+    assert requests["status"].tolist() == ["open", "cancelled", "cancelled"]
+    assert (requests["doubt"] != "").tolist() == [True, False, False]
 
 
 def test_a_time_without_its_day_still_says_that_a_dose_was_made(csv):

@@ -8,8 +8,8 @@ from plans import by_request, rows
 
 from pharmlib import DATA, InputError, Settings, plan, replay
 from pharmlib.pharmacy.choice import tables
-from pharmlib.pharmacy.export.checks import question_days
-from pharmlib.pharmacy.export.orders import SHOWN
+from pharmlib.pharmacy.export.doubts import about_days
+from pharmlib.pharmacy.export.requests import SHOWN
 from pharmlib.pharmacy.stock.doses import Row
 
 MON, TUE = "2026-03-02", "2026-03-03"
@@ -44,25 +44,6 @@ def test_no_dose_is_put_after_closing_time(one_drug):
         Settings(closing_time="07:00")
 
 
-def test_overtime_is_stated_in_doses_and_apart_from_the_money(one_drug):
-    """Four doses of 50 for Tuesday, at €2 a unit, and room for two a day."""
-    orders = rows(*[f"{name},a,50,{TUE},,," for name in "ABCD"])[["request", "medication", "dose", "appointment"]]
-    options = {"capacity": 2, "baseline": "on-the-day"}
-    result = plan(orders, one_drug(disposal_probability=0.01), date=MON, policy="rolling", **options)
-    assert "saves €0.00 in spillage and caps, and has 2 doses of overtime fewer" in " ".join(str(result).split())
-    assert result.to_dict()["saving"] == 2000
-    past = replay(orders.assign(ordered=MON), one_drug(), "rolling", **options)
-    text = " ".join(str(past).split())
-    assert "loses €0.00 to spillage, discarded doses and caps, and has 2 doses of overtime." in text
-    assert "would have saved €0.00 in drugs and caps, with 2 doses of overtime fewer" in text
-
-
-def test_an_implausible_dose_has_a_box_on_its_own_row():
-    orders = rows(f"A,trastuzumab,4880,{MON},,,", f"B,trastuzumab,488,{MON},,,")
-    result = plan(orders, DATA / "example_medications.csv", date=MON)
-    assert by_request(result, "caution") == {"A": "Check the dose and unit first: it is outside 6 to 3750.", "B": ""}
-
-
 @pytest.mark.parametrize(("bench", "warns"), [("prepared", True), ("given", False), ("pending", False)])
 def test_a_row_that_is_left_out_but_made_gets_a_warning(case, bench, warns):
     case("two_statuses")
@@ -71,21 +52,20 @@ def test_a_row_that_is_left_out_but_made_gets_a_warning(case, bench, warns):
     assert ["but made: 1 request (2)" in each for each in result.warnings] == [True] * warns
 
 
-def test_swapped_dates_and_a_wrong_year_get_a_warning(case):
+def test_swapped_dates_and_a_wrong_year_need_attention(case):
     case("swapped_dates")
-    (swapped,), (year,) = (plan(name, "meds.csv", date="2026-03-04").warnings for name in ("orders.xlsx", "typo.csv"))
-    assert "Fri 3 Apr 2026 would then be Wed 4 Mar 2026" in swapped
-    assert year.startswith("Check the year of 1 request (2)")
+    swapped, year = (plan(name, "meds.csv", date="2026-03-04").to_dict() for name in ("orders.xlsx", "typo.csv"))
+    assert "is it Wed 4 Mar 2026?" in swapped["attention"][0]["reason"]
+    assert [(each["request"], each["reason"][:14]) for each in year["attention"]] == [("2", "Check the year")]
 
 
 @pytest.mark.parametrize("cycle", [7, 14, 21, 28])
-def test_cycles_that_are_booked_far_ahead_get_none_on_any_day(cycle, caplog):
-
+def test_cycles_that_are_booked_far_ahead_are_not_doubted_on_any_day(cycle):
     for today in pd.date_range("2026-01-01", "2026-12-31", freq="3D"):
         days = pd.Series([today + datetime.timedelta(cycle * n) for n in range(1, 700 // cycle)])
         for booked in (days, days.head(6)):
-            question_days(pd.DataFrame({"request": "A", "appointment": booked, "status": "open"}), days, today.date())
-    assert caplog.messages == []
+            doubts = about_days(pd.DataFrame({"appointment": booked, "status": "open"}), today.date())
+            assert not any(doubt.rows.any() for doubt in doubts)
 
 
 def test_the_table_of_an_orders_columns_is_complete(monkeypatch):

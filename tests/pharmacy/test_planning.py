@@ -77,14 +77,14 @@ def test_a_dataframes_other_columns_may_hold_anything(one_drug):
 
 
 def test_a_dataframes_true_is_no_dose(one_drug):
-    [doubtful] = plan(requests(("1", 1, MONDAY), ("2", True, MONDAY)), one_drug(), date=MONDAY).to_dict()["attention"]
+    [doubtful] = plan(requests(("1", 50, MONDAY), ("2", True, MONDAY)), one_drug(), date=MONDAY).to_dict()["attention"]
     assert "Row 1, column dose: 'True' is not a number" in doubtful["reason"]
 
 
 def test_users_text_stays_text(one_drug, tmp_path):
     paths = [tmp_path / f"plan.{suffix}" for suffix in ("csv", "xlsx", "html")]
     asked = requests(("=1+1", 0.125, MONDAY), ("007", 214.3, MONDAY), medication="<b>")
-    plan(asked, one_drug(medication="<b>"), date=MONDAY).save(*paths)
+    plan(asked, one_drug(medication="<b>", min_dose=0.1), date=MONDAY).save(*paths)
     rows = list(csv.DictReader(paths[0].read_text(encoding="utf-8-sig").splitlines()))
     assert [(row["request"], row["dose"]) for row in rows] == [("007", "214.3"), ("'=1+1", "0.125")]
     cells = [cell for sheet in openpyxl.load_workbook(paths[1]) for row in sheet for cell in row]

@@ -53,7 +53,7 @@ def test_a_cancelled_bag_says_how_to_end_its_line(one_drug):
 def test_a_short_shelf_life_is_not_blamed_on_a_short_infusion(case):
     case("wrong_reason")
     reason = by_request(plan("orders.csv", "meds.csv", date=MON), "reason")["1"]
-    assert reason == "Not today: its shelf life is only 24 hours. Make it on the day."
+    assert reason.startswith("Not today: its shelf life is only 24 hours. Make it on the day.")
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_a_dose_that_would_not_keep_says_from_when_it_would(csv, shelf_life, hou
     ((column, value),) = shelf_life.items()
     table = csv(f"medication,vial_size,vial_price,{column}", f"a,100,200,{value}")
     result = plan(rows(f"A,a,60,{FRI} 10:00,{hours}", columns="duration_hours"), table, date=MON)
-    assert by_request(result, "reason")["A"] == f"Not today: it would not keep if it were made {why}"
+    assert by_request(result, "reason")["A"].startswith(f"Not today: it would not keep if it were made {why}")
 
 
 def test_a_closed_day_that_only_the_infusion_puts_out_of_reach_says_so(one_drug):

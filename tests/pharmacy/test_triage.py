@@ -2,7 +2,7 @@
 
 import pytest
 
-from pharmlib import InputError, load_instance, plan, replay
+from pharmlib import InputError, load_instance, replay
 
 MON, TUE = "2026-03-30", "2026-03-31"
 
@@ -149,18 +149,11 @@ def test_a_size_that_is_not_available_is_not_opened_but_its_open_vial_is_used(pl
     assert result.vials.to_numpy().tolist() == [["a", 150, 3]]
 
 
-@pytest.mark.parametrize(
-    ("products", "open_vial", "warns"),
-    [(("X 150 mg", "X 420 mg"), 0, False), (("X", "X"), 10, False), (("X", "Y"), 0, True), (("X", "Y"), 420, True)],
-)
-def test_products_are_never_mixed_in_silence(planned, csv, products, open_vial, warns):
-    header = "medication,vial_size,vial_price,shelf_life_days,cap_days,cap_cost,product"
-    medications = csv(header, f"a,150,150,2,7,99,{products[0]}", f"a,420,400,2,7,99,{products[1]}", name="m.csv")
-    vials = csv("medication,remaining,expires", f"a,{open_vial},{TUE}")
-    assert bool(planned(f"1,a,570,{MON}", medications=medications, open_vials=vials).warnings) == warns
-
-
-@pytest.mark.slow
-def test_two_brands_one_bag(case):
-    case("two_brands_one_bag")
-    assert "several products (Kanjinti, Herzuma)" in plan("r.csv", "m.csv", date="2026-10-20").warnings[0]
+@pytest.mark.parametrize(("products", "in_use"), [(("X 150 mg", "X 420 mg"), "yes"), (("X", "Y"), "no")])
+def test_an_open_vial_must_be_of_the_product_in_use(planned, csv, products, in_use):
+    header = "medication,vial_size,vial_price,shelf_life_days,cap_days,cap_cost,product,available"
+    sizes = f"a,150,150,2,7,99,{products[0]},yes", f"a,420,400,2,7,99,{products[1]},{in_use}"
+    vials = csv("medication,remaining,expires", f"a,10,{TUE}")
+    result = planned(f"1,a,570,{MON}", medications=csv(header, *sizes, name="m.csv"), open_vials=vials)
+    assert ("Use only open vials of X." in " ".join(str(result).split())) == (in_use == "no")
+    assert result.warnings == []

@@ -1,10 +1,9 @@
 """A column called "unit" may hold wards."""
 
 import pytest
-from reading import HEADER, MARCH, MEDICATIONS, actions, requests_of
+from reading import HEADER, MARCH, actions, history_of, requests_of
 
 from pharmlib import InputError, plan
-from pharmlib.pharmacy.export.history import read_history
 
 
 def test_unit_is_ward(case):
@@ -21,7 +20,7 @@ def test_unit_is_ward(case):
 def test_wards_in_a_history_get_the_same_advice(csv, dose):
     rows = [f"{ward},large,{dose},{MARCH},{MARCH},{ward}" for ward in ("4B", "ICU", "E")]
     with pytest.raises(InputError, match='unit = ""'):
-        read_history(csv(f"{HEADER},ordered,Unit", *rows), MEDICATIONS)
+        history_of(csv(f"{HEADER},ordered,Unit", *rows))
 
 
 def test_an_unknown_word_among_units_is_not_taken_for_a_ward(csv):

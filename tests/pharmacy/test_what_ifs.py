@@ -30,7 +30,7 @@ def test_rounding_shows_the_bill_the_loss_and_the_drug_given(one_drug):
 
 def test_clinic_days_skip_a_holiday_and_lose_no_patient_at_the_end(one_drug):
     orders = history((30, "03", None), (30, "06", None), (30, "04", "04"))
-    own = totals(orders, one_drug(), clinic_days="a=mon", holidays=["2026-03-09"])
+    own = totals(orders, one_drug(), clinic_days="a=mon", holidays=["2026-03-09"], go_ahead=False)
     expected = {"vial_cost": 200, "bill_saved": 400, "administered": 120, "discarded": 60, "mean_delay": (13 + 10) / 2}
     assert own[list(expected)].to_dict() == pytest.approx(expected)
 
@@ -38,7 +38,7 @@ def test_clinic_days_skip_a_holiday_and_lose_no_patient_at_the_end(one_drug):
 @pytest.mark.parametrize(("appointment", "reassigned"), [("03 13:59", 1), ("03 14:01", 0), ("03", 0)])
 def test_a_reassigned_dose_keeps_to_the_hour(one_drug, appointment, reassigned):
     medications = one_drug().medications.drop(columns="shelf_life_days").assign(shelf_life_hours=30)
-    own = totals(history((100, "02", "02"), (100, appointment, None)), medications, reassign_within=0)
+    own = totals(history((100, "02", "02"), (100, appointment, None)), medications, reassign_within=0, go_ahead=False)
     assert own["reassigned"] == reassigned and own["bill_saved"] == pytest.approx(200 * reassigned)
 
 

@@ -25,7 +25,7 @@ def test_midnight_is_a_time_in_a_column_of_times(case):
     case("midnight_dose")
     assert plan("r.csv", "m.csv", date=MON, settings="s.toml", **ROLLING).to_dict()["make"] == ["A", "B"]
     one_column = rows(f"A,cytarabine,1000,{MON} 12:00", f"B,cytarabine,1000,{TUE} 00:00", columns="")
-    assert "row 1: 00:00 counts as no time" in plan(one_column, "m.csv", date=MON).warnings[0]
+    assert by_request(plan(one_column, "m.csv", date=MON)) == {"A": "make", "B": "attention"}
 
 
 def test_a_window_that_opens_in_the_afternoon_is_used(case):
@@ -60,7 +60,6 @@ def test_vial_shared_hours_apart(case):
 def test_pump_outlasts_use_by(case):
     case("pump_outlasts_use_by")
     friday = {"date": "2026-10-23", "holidays": "2026-10-26"}
-    assert "Duration" in plan("r.csv", "m.csv", **friday).warnings[0]
     result = plan("r.csv", "m.csv", **friday, columns={"duration_hours": "Duration"})
     assert (by_request(result), result.warnings) == ({"A": "make", "B": "wait"}, [])
 
@@ -72,7 +71,7 @@ def test_clock_change(case, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setenv("TZ", "UTC0")
         time.tzset()
-        result = plan("r.csv", "m.csv", date="2026-10-23")
+        result = plan("r.csv", "m.csv", date="2026-10-23", time_zone="Europe/Amsterdam")
     time.tzset()
     assert result.requests["caution"].str[:28].tolist() == ["", "Do not make it before 08:30:"]
     assert result.requests["use_by"][0] == datetime.datetime(2026, 10, 26, 7)

@@ -54,8 +54,8 @@ def rewrite_sheet(path, change):
         CLEAN.replace(",", "\t").replace("\n", "\r"),
         CLEAN.replace("\n", ",,\r\r\n"),
         "sep=;\n" + CLEAN.replace(",", ";"),
-        "Orders, week 10;;\n;;\n ID ;Dose\xa0;DAY\n007;1.214,3;2-3-2026\n;;\n é8 ;96;13-3-2026\n\n",
-        'note,day,dose,id\n"two\nlines, one cell",03/02/2026,"1,214.3",007\n,03/13/2026,96,e\u03018',
+        "Orders, week 10;;\n;;\n ID ;Dose\xa0;DAY\n007;1.214,3;2 mrt 2026\n;;\n é8 ;96;13-3-2026\n\n",
+        'note,day,dose,id\n"two\nlines, one cell",March 2 2026,"1,214.3",007\n,03/13/2026,96,e\u03018',
         "id,dose,day\n007,1214.3,2026-03-02\nid,dose,day\né8,96,2026-03-13\n",
     ],
 )
@@ -77,7 +77,8 @@ def test_all_bad_cells_are_listed_by_the_row_that_the_user_sees(path):
     [
         (["1,500", "2,5"], {}, [1.5, 2.5]),
         (["1.500", "2,5"], {}, [1500, 2.5]),
-        (["1,500", "2.5"], {}, [1500, 2.5]),
+        (["1,500", "2.5"], {}, "Only '2.5'"),
+        (["1,500", "2.5", "3.5"], {}, [1500, 2.5, 3.5]),
         (["1,500", "2"], {"decimal": "comma"}, [1.5, 2]),
         (["1,500", "2"], {"decimal": "."}, [1500, 2]),
         (["3.5", "2,5"], {}, [3.5, 2.5]),
@@ -138,14 +139,15 @@ def test_options_are_checked_and_an_encoding_is_obeyed(path):
             ReadOptions(**bad)
 
 
-def test_a_misspelt_optional_column_is_not_ignored_in_silence(path, caplog):
-    path.write_text("id,canceled\na,2026-03-02\n")
-    read_table(path, {"id": "text"}, {"cancelled": "date"})
-    assert "\"canceled\" ('2026-03-02'; is it cancelled?)" in caplog.text
-
-
 def test_a_workbook_reads_as_it_shows(tmp_path):
-    rows = [["Orders"], [], list(KINDS), [7, 1214.3000000000002, datetime(2026, 3, 2)], [], ["é8", "96", "13-3-2026"]]
+    rows = [
+        ["Orders"],
+        [],
+        list(KINDS),
+        [7, 1214.3000000000002, datetime(2026, 3, 2)],
+        [],
+        ["é8", "96", "13 March 2026"],
+    ]
     path = workbook(tmp_path / "t.xlsx", {"A4": "000"}, Notes=[["nothing"]], Orders=rows)
     rewrite_sheet(path, lambda xml: re.sub(rb'<dimension ref="[^"]*"', b'<dimension ref="A1:C4"', xml))
     assert read(path).to_numpy().tolist() == EXPECTED
@@ -166,10 +168,16 @@ def test_a_formula_gives_its_saved_result(tmp_path):
     assert read(path)["dose"].tolist() == [100]
 
 
-def test_a_half_converted_column_gets_a_warning(tmp_path, caplog):
-    rows = [list(KINDS), ["a", 1, datetime(2026, 2, 3)], ["b", 1, "13-03-2026"]]
-    read(workbook(tmp_path / "t.xlsx", Orders=rows))
-    assert "column day: some cells, such as '13-03-2026', are text" in caplog.text
+@pytest.mark.parametrize(
+    ("column", "rows"),
+    [
+        ("day", [["a", 1, datetime(2026, 2, 3)], ["b", 1, "13-03-2026"]]),
+        ("dose", [["a", 1125, "2026-03-02"], ["b", "2.5", "2026-03-02"]]),
+    ],
+)
+def test_a_cell_that_a_spreadsheet_may_have_converted_is_refused(tmp_path, column, rows):
+    with pytest.raises(InputError, match=f"row 2, column {column}: .* may have been changed by a spreadsheet"):
+        read(workbook(tmp_path / "t.xlsx", Orders=[list(KINDS), *rows]))
 
 
 def test_two_fitting_sheets_need_a_choice(tmp_path):

@@ -11,7 +11,7 @@ from pharmlib.loading.medication_table import read_medications
 
 def test_quote_swallows_rows(case):
     case("quote_swallows_rows")
-    with pytest.raises(InputError, match=r"r.csv, row 3, column ward: .* 2 more lines, from 'R3,rituximab"):
+    with pytest.raises(InputError, match=r"r.csv, row 3, column ward: .* 2 more lines"):
         plan("r.csv", "m.csv", date=MARCH)
 
 
@@ -34,7 +34,7 @@ def test_a_quote_that_an_inch_mark_closes_is_named(csv):
     with pytest.raises(InputError, match="row 2, column note"):
         read("800")
     _, (warning,) = read("to follow")
-    assert "row 2, column note" in warning and "B,large,to follow" in warning
+    assert "row 2, column note" in warning and "to follow" not in warning
 
 
 def test_ditto_marks_around_rows_that_cannot_be_read_are_named(csv):
@@ -61,8 +61,8 @@ def test_a_comment_that_resembles_rows_is_read(csv, delimiter, line, layout):
     assert requests["dose"].tolist() == [900, 2]
 
 
-def test_a_quote_that_never_closes_is_shown(csv):
-    with pytest.raises(InputError, match=r"row 3: has a stray .* It reads 'B,large"):
+def test_a_quote_that_never_closes_is_named(csv):
+    with pytest.raises(InputError, match=r"row 3: has a stray"):
         requests_of(csv(f"{HEADER},ward", f'A,large,900,{MARCH},"D1\nD2"', f'B,large,900,{MARCH},"', "C,large"))
 
 

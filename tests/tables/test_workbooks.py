@@ -7,6 +7,7 @@ from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
 
 from pharmlib import InputError
+from pharmlib.basics.bad_cells import WHOLE_ROW
 from pharmlib.basics.remarks import collecting
 from pharmlib.tables.cells import Formatted
 from pharmlib.tables.number_formats import shown_as
@@ -20,8 +21,12 @@ DAY = datetime(2026, 3, 2)
 def read(path):
     with collecting() as remarks:
         table = read_table(path, KINDS, {"status": "text", "medication": "text"})
+    about_rows = [place for place in table.problems if place[1] == WHOLE_ROW]
+    said = remarks.warnings + [table.describe(*place) for place in about_rows]
+    for place in about_rows:
+        del table.problems[place]
     table.checked()
-    return table, " ".join(remarks.warnings)
+    return table, " ".join(said)
 
 
 @pytest.fixture
@@ -45,9 +50,9 @@ def saved(sheet, tmp_path):
     ("name", "warning"),
     [
         *((name, "") for name in ["strict_xlsx.xlsx", "minimal_xlsx.xlsx", "empty_style.xlsx", "plain.ods"]),
-        ("hidden_row.xlsx", "row 3: hidden"),
-        ("struck_row.xlsx", "row 3: struck"),
-        ("merged_status.xls", "cannot see hidden"),
+        ("hidden_row.xlsx", "row 3: is hidden"),
+        ("struck_row.xlsx", "row 3: is struck"),
+        ("merged_status.xls", "does not show hidden"),
     ],
 )
 def test_every_format_gives_the_same_rows(name, warning):
@@ -63,7 +68,7 @@ def test_a_merged_cell_counts_for_every_row_that_it_spans(name):
 
 def test_the_markup_of_an_ods_file():
     table, warnings = read(BOOKS / "marked.ods")
-    assert "row 6: hidden" in warnings and "row 7: struck" in warnings
+    assert "row 6: is hidden" in warnings and "row 7: is struck" in warnings
     assert (table.values["request"][7], table.units["dose"][7]) == ("004", "mg/kg")
 
 
@@ -83,7 +88,7 @@ def test_a_unit_in_a_number_format_and_a_partly_struck_cell_are_seen(sheet, save
     sheet["B2"].number_format = '0.0" mg/m2"'
     sheet["B3"] = CellRichText(TextBlock(InlineFont(strike=True), "510"), " 400")
     table, warnings = read(saved())
-    assert table.units["dose"].tolist() == ["mg/m2", ""] and "row 3: struck" in warnings
+    assert table.units["dose"].tolist() == ["mg/m2", ""] and "row 3: is struck" in warnings
 
 
 @pytest.mark.parametrize("row", [["Total", "=SUM(B2:B3)"], ["R Totaal", 930], ["Grand total:", 930, 2]])
@@ -145,4 +150,4 @@ def test_an_id_with_more_digits_than_a_number_keeps_is_refused(sheet, saved):
 
 def test_a_note_beyond_the_last_header_is_not_passed_over(sheet, saved):
     sheet["F3"] = "do not make"
-    assert "\"#6\" ('do not make')" in read(saved())[1]
+    assert read(saved())[0].unread() == ["#6"]

@@ -20,6 +20,8 @@ from pharmlib.tables.table import Table
 
 _SHOWN_BY_DEFAULT = ("patient", "ward", "time")
 _HARMLESS = ("patient", "ward")
+_CANCELLED_HEADER = re.compile("void|cancel|annul|discontinu|deleted|verval", re.IGNORECASE)
+_UNIT_HEADER = re.compile("unit.of.measure|uom|dos.*(unit|eenheid)", re.IGNORECASE)
 _TIME_HEADER = re.compile("time|tijd|start|slot", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?(:\d\d|(?= ?[ap]m))[\d:. -]*([ap]m)?", re.IGNORECASE)
 _CLOCK_UNDER_ITS_HEADER = re.compile(rf"{_CLOCK.pattern}|[012]?\d\.?[0-5]\d", re.IGNORECASE)  # also 0930 and 9.30
@@ -122,14 +124,18 @@ def account_for_others(table: Table, optional: Collection[str], medications: pd.
 
 
 def _orders_in(table: Table, header: str, settings: Settings) -> str:
-    """As `amounts_in`, for statuses and frequencies."""
+    """As `amounts_in`, for statuses, frequencies, and codes that only their header explains."""
     cells = table.others[header]
     meaning = status_words(settings)
     statuses = {meaning.get(status_word(cell)) for cell in cells.unique()} - {None, "open"}
     if statuses - {"made"} or (statuses and mostly(cells, lambda text: status_word(text) in meaning)):
         return f"statuses. To read it, write under [columns]: status = {as_toml(header)}"
     if mostly(cells, _FREQUENCY.fullmatch):
-        return "frequencies. A row is one dose, so the export needs a row for each time that it is given."
+        return f"frequencies, and a row is one dose. Once each time has a row of its own, {line_to_ignore(table, [header])}"
+    if _CANCELLED_HEADER.search(header) and any(flag_reading(cell) == 1 for cell in cells.unique()):
+        return f"a yes, which may cancel an order. To read it, write under [columns]: cancelled = {as_toml(header)}"
+    if _UNIT_HEADER.search(header) and any(map(as_text, cells)) and (table.values["given_unit"] == "").all():
+        return f"codes for the unit that the doses lack. To read it, write under [columns]: unit = {as_toml(header)}"
     return ""
 
 

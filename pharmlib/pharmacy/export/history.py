@@ -7,7 +7,6 @@ import pandas as pd
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import warn
 from pharmlib.model.medications import MAX_DAYS
-from pharmlib.pharmacy import vocabulary
 from pharmlib.pharmacy.export import checks
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, not_compounded, note_only
 from pharmlib.pharmacy.export.orders import read_orders
@@ -23,8 +22,7 @@ class History(NamedTuple):
 
 def read_history(source: Source, medications: pd.DataFrame, settings: Settings) -> History:
     """Read past requests. Leaves out what could never be made."""
-    kinds = vocabulary.HISTORY_COLUMNS, vocabulary.OPTIONAL_HISTORY_COLUMNS
-    table = read_orders(source, "history", *kinds, medications, settings)
+    table = read_orders(source, medications, settings, today=None)
     history = table.values
     if history.empty:
         raise InputError(f"{table.source}: has no rows.")

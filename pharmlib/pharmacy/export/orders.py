@@ -1,5 +1,6 @@
 """What the reading of requests and of an order history have in common."""
 
+import datetime
 from functools import cache
 
 import numpy as np
@@ -15,27 +16,27 @@ from pharmlib.pharmacy.export.ids import name_requests
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, doubts_about_only, why_left_out
 from pharmlib.pharmacy.settings import Settings
 from pharmlib.tables.cells import date_readings, is_no_date, number_readings, split_unit
-from pharmlib.tables.columns import MISSING, Kind, parse_columns
+from pharmlib.tables.columns import MISSING, parse_columns
 from pharmlib.tables.reader import Source, open_table
 from pharmlib.tables.rows import leave_out_footer
 from pharmlib.tables.table import Table
 
+_REQUESTS = "requests", vocabulary.REQUEST_COLUMNS, vocabulary.OPTIONAL_REQUEST_COLUMNS
+_HISTORY = "history", vocabulary.HISTORY_COLUMNS, vocabulary.OPTIONAL_HISTORY_COLUMNS
 _ODD_STOP = "Its date of cancellation is after the appointment, or over a year before it. That alone cancels nothing."
 _STRUCK = "Its row is struck through. Delete or cancel the row, or else take the line away."
 _HIDDEN = "Its row is hidden in the spreadsheet. Delete or cancel the row, or else show it."
 
 
-def read_orders(
-    source: Source,
-    name: str,
-    required: dict[str, Kind],
-    optional: dict[str, Kind],
-    medications: pd.DataFrame,
-    settings: Settings,
-) -> Table:
-    """The table, whose `values` have each row's status, dose and times, and in `doubt` what is unsure about it."""
-    is_history = "ordered" in required
+def read_orders(source: Source, medications: pd.DataFrame, settings: Settings, today: datetime.date | None) -> Table:
+    """The table, whose `values` have each row's status, dose and times, and in `doubt` what is unsure about it.
+
+    `today` is the day of the plan, or None for a history.
+    """
+    is_history = today is None
+    name, required, optional = _HISTORY if is_history else _REQUESTS
     table = open_table(source, required, optional, settings.read_options(), name=name, usual=vocabulary.USUAL_HEADERS)
+    table.today = today
     meaning = statuses.status_words(settings)
     columns.choose_unit_column(table, settings)
     columns.adopt_usual_columns(table, meaning, settings)

@@ -22,8 +22,7 @@ _COST_THEIR_ROW = ("dose", "appointment", "duration_hours", "made_on", "made_dos
 
 def read_requests(source: Source, medications: pd.DataFrame, settings: Settings, today: datetime.date) -> pd.DataFrame:
     """Read requests, with each medication and dose as in `medications`. `stock.doses.Row` lists the columns."""
-    kinds = vocabulary.REQUEST_COLUMNS, vocabulary.OPTIONAL_REQUEST_COLUMNS
-    table = read_orders(source, "requests", *kinds, medications, settings)
+    table = read_orders(source, medications, settings, today)
     requests = table.values
     _read_what_was_made(table, medications)
     for header in columns.headers_to_show(settings):
