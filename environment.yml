@@ -23,6 +23,7 @@ dependencies:
   - pandas>=3.0
   - papermill>=2.6
   - platformdirs>=4
+  - psutil>=5.9
   - scipy>=1.14
   - seaborn>=0.13.2
   - statsmodels>=0.14.6
@@ -31,7 +32,6 @@ dependencies:
   - dask-core
   - distributed
   - hypothesis
-  - psutil
   - pytest
   - pytest-xdist
   - pip

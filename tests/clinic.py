@@ -4,29 +4,30 @@ import csv
 import datetime
 import random
 import re
+import shutil
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import product
 
 import pandas as pd
+import pytest
 
-from pharmlib import plan
+from pharmlib import InputError, plan
 
-MEDICATIONS = """medication,vial_size,vial_price,shelf_life_days,shelf_life_hours,disposal_probability,cap_days,cap_cost
-a,3.5,700,2,,0.01,7,10
-b,100,250,3,,0.01,3,10
-b,500,1200,3,,0.01,3,10
-c,150,600,,30,0.01,2,10
-d,100,300,4,,0.02,,
-e,100,400,,3,0,7,10
+MEDICATIONS = """medication,vial_size,vial_price,shelf_life_days,shelf_life_hours,cap_days,cap_cost
+a,3.5,700,2,,7,10
+b,100,250,3,,3,10
+b,500,1200,3,,3,10
+c,150,600,,30,2,10
+d,100,300,4,,,
+e,100,400,,3,7,10
 """
 DOSES = {"a": (8, 27), "b": (300, 8000), "c": (200, 5000), "d": (200, 3000), "e": (200, 1500)}  # in tenths
 CAP_DAYS = {"a": 7, "b": 3, "c": 2, "d": 0, "e": 7}
 LARGEST = {"a": Decimal("3.5"), "b": Decimal(500), "c": Decimal(150), "d": Decimal(100), "e": Decimal(100)}
 MORE_COLUMNS = [(), ("made_on", "made_dose"), ("made_on",), ("made_dose",)]
 DROPS = ["nothing", "old rows", "cancelled rows", "given rows", "nothing, and says given"]
-IN_TURN = ["vials_a.csv", "vials_b.csv"]
 DAY = datetime.timedelta(1)
 HOUR = DAY / 24
 
@@ -37,10 +38,6 @@ def at(day, hour):
 
 def exact(number):
     return Decimal(str(round(number, 4)))
-
-
-def replaced_file_warning(result):
-    return "".join(each for each in result.warnings if each.startswith("This plan replaced"))
 
 
 @dataclass
@@ -87,7 +84,7 @@ class Bag:
 class Clinic:
     """With `trouble`, orders change after they are made, and the staff slip. Without it, nothing goes wrong.
 
-    With `one_file` it follows the manual's routine. Without, it writes two vial files in turn, and mixes them up.
+    Either way the staff look at tomorrow in trials, run a plan for a wrong date and undo it, and forget the vial file.
     """
 
     seed: int
@@ -95,7 +92,6 @@ class Clinic:
     folder: object
     trouble: bool
     settings: dict = field(default_factory=dict)
-    one_file: bool = False
     orders: list = field(default_factory=list)
     bags: list = field(default_factory=list)
     seen: Counter = field(default_factory=Counter)
@@ -108,19 +104,16 @@ class Clinic:
         self.shelf = {name: [] for name in DOSES}  # [expires, remaining]
         self.day = datetime.date(2026, 1, 5)
         self.holidays = [self.day + DAY * ahead for ahead in self.random.sample(range(1, 12), 2)]
-        self.vials = None  # the file to start from
-        self.last_command = (None, None)  # the files that the last run read and wrote
         self.slips = random.Random(-self.seed - 1)
         self.listed = set()  # the ids that any sheet has listed to make
         self.unseen_draws = set()  # the medications that were drawn in a way that no file shows, until they are counted
         self.runs = self.makings = 0
-        if self.one_file:
-            self.vials = self.folder / "vials.csv"
-            self.vials.write_text("medication,remaining,expires\n")
-        has_own_figure = "disposal_probability" in self.settings
-        (self.folder / "medications.csv").write_text(
-            MEDICATIONS.replace(",0.01,", ",,") if has_own_figure else MEDICATIONS
-        )
+        self.vials = self.folder / ("vials.xlsx" if self.seed % 3 == 2 else "vials.csv")
+        self.write_vials(pd.DataFrame(columns=["medication", "remaining", "expires"]))
+        (self.folder / "medications.csv").write_text(MEDICATIONS)
+
+    def write_vials(self, table):
+        (table.to_csv if self.vials.suffix == ".csv" else table.to_excel)(self.vials, index=False)
 
     def chance(self, probability):
         return self.random.random() < probability
@@ -191,23 +184,20 @@ class Clinic:
 
     def count(self, names):
         """Correct these medications' rows in the vial file, as the manual says."""
-        table = pd.read_csv(self.vials, dtype=str, encoding="utf-8-sig")
+        table = (pd.read_csv if self.vials.suffix == ".csv" else pd.read_excel)(self.vials, dtype=str)
         table.loc[table["medication"].isin(names), ["remaining", "left_on"]] = ["0", None]
         found = [(name, str(left), str(expires)) for name in names for expires, left in self.usable(name)]
-        if not self.one_file:
-            self.vials = self.folder / f"count{self.runs}.csv"
-        pd.concat([table, pd.DataFrame(found, columns=table.columns[:3])]).to_csv(self.vials, index=False)
+        self.write_vials(pd.concat([table, pd.DataFrame(found, columns=table.columns[:3])]))
         self.unseen_draws -= set(names)
         self.seen["count of one" if len(names) == 1 else "count"] += 1
 
     def planned(self, requests, **options):
         options |= {"holidays": self.holidays, "capacity": self.capacity, "policy": self.policy, "ignore": "Doctor"}
         options["unlisted_is_made"] = self.drops == "given rows"
-        options |= self.settings
-        return plan(requests, self.folder / "medications.csv", date=self.day, open_vials=self.vials, **options)
+        options = {"date": self.day, "open_vials": self.vials, **self.settings, **options}
+        return plan(requests, self.folder / "medications.csv", **options)
 
-    def plan(self, check, just_counted=False, slip_into=None):
-        """Without `one_file`, two vial files are written in turn, unless a slip overwrites the last one."""
+    def plan(self, check, just_counted=False):
         listed = self.export()
         for bag in self.bags:
             if not bag.known:
@@ -217,20 +207,38 @@ class Clinic:
                 if not bag.known:
                     self.unseen_draws.add(order.medication)
         result = self.planned(self.folder / "requests.csv", just_counted=just_counted)
-        if self.one_file and all(bag.booked for bag in self.bags) and self.slips.random() < 0.3:
+        if all(bag.booked for bag in self.bags) and self.slips.random() < 0.3:
             result = self.with_all_booked(result, just_counted)
-        out = slip_into or next(self.folder / name for name in IN_TURN if self.folder / name != self.last_command[1])
-        if self.one_file:
-            check(self, result, listed, just_counted)  # It may plan again, from the file as it is now.
-            out = self.vials
-        result.save(open_vials=out)
-        assert slip_into or not replaced_file_warning(result)
-        if not self.one_file:
-            check(self, result, listed, just_counted)
+        check(self, result, listed, just_counted)  # It may plan again, from the file as it is now.
+        result.save(open_vials=self.vials)
         self.runs += 1
-        self.last_command, self.vials = (self.vials, out), out
         self.listed |= set(result.to_dict()["make"])
         return result
+
+    def slip(self):
+        """None of these may leave a trace in the record. Nothing is made from their sheets."""
+        self.export()
+        requests, before = self.folder / "requests.csv", self.vials.read_bytes()
+        what = self.slips.choice(["trial", "wrong date", "wrong date twice", "file forgotten"])
+        if what == "trial":
+            self.planned(requests, date=self.day + DAY, trial=True).save(open_vials=self.vials)
+        elif what == "file forgotten" and self.bags_in_the_record():
+            with pytest.raises(InputError, match="did not read"):
+                self.planned(requests, open_vials=None, date=self.day + 40 * DAY).save(open_vials=self.vials)
+        elif what != "file forgotten":
+            for _ in range(2 if "twice" in what else 1):
+                self.planned(requests, date=self.day + 3 * DAY).save(open_vials=self.vials)
+            try:
+                self.planned(requests)
+                kept = sorted(self.vials.with_suffix(".history").iterdir())[-2 if "twice" in what else -1]
+            except InputError as error:  # A plan that has nothing to record leaves no date, and so no error.
+                kept = re.search("copy (.*) over", str(error))[1]
+            shutil.copy(kept, self.vials)
+        assert self.vials.read_bytes() == before
+        self.seen[what] += 1
+
+    def bags_in_the_record(self):
+        return any(bag.known and bag.order.request in self.listed and bag.made.date() == self.day for bag in self.bags)
 
     def with_all_booked(self, usual, just_counted):
         result = self.planned(self.folder / "requests.csv", just_counted=just_counted, all_booked=True)
@@ -238,37 +246,6 @@ class Clinic:
         assert result.warnings == usual.warnings and result.requests["action"].equals(usual.requests["action"])
         self.seen["fewer boxes"] += not result.requests["caution"].equals(usual.requests["caution"])
         return result
-
-    def plan_from_the_wrong_file(self, check, at_noon):
-        """Run the last command again, or give a fresh count. After a warning, plan again from either file."""
-        read, written = self.last_command
-        # No file can show that a dose was made and not booked, if this run lists it just as the last one did.
-        self.unseen_draws |= {bag.order.medication for bag in self.bags if not bag.booked}
-        self.vials = read if at_noon else self.fresh_count(written)
-        result = self.plan(check, slip_into=written)
-        warning = replaced_file_warning(result)
-        self.seen[f"{'noon rerun' if at_noon else 'fresh count'}, {'warned' if warning else 'quiet'}"] += 1
-        if warning and self.slips.random() < 0.5:
-            return self.plan(check)
-        for _ in range(2):  # The sheet with the warning may have listed a dose that the kept file does not know of.
-            if warning:
-                self.vials = warning.rpartition("--open-vials ")[2]
-                result = self.plan(check, slip_into=written)
-                warning = replaced_file_warning(result)
-        assert not warning
-        return result
-
-    def fresh_count(self, to_replace):
-        """It starts a new record, which rightly forgets a bag once its appointment and its use-by have passed."""
-        for bag in self.bags:
-            bag.known &= max(bag.order.appointment, bag.order.use_by(bag.made)) > at(self.day, 0)
-        for other in {self.folder / name for name in IN_TURN} - {to_replace}:
-            other.unlink(missing_ok=True)
-        found = [(name, str(left), str(expires)) for name in DOSES for expires, left in self.usable(name)]
-        pd.DataFrame(found, columns=["medication", "remaining", "expires"]).to_csv(
-            self.folder / "fresh.csv", index=False
-        )
-        return self.folder / "fresh.csv"
 
     def start(self, caution):
         """The earliest that the sheet lets a dose be made."""
@@ -396,16 +373,14 @@ class Clinic:
                 if order.status == "open" and order.appointment.date() == self.day and not self.bags_of(order):
                     self.make_off_the_sheet(order)
             return
-        runs_before_today = self.runs
         for runs_to_come in range(self.random.choice([0, 1, 1, 2]), -1, -1):
             self.news()
             for bag in self.bags:
                 if not bag.booked and self.chance(0.4):
                     self.book(bag)
-            if self.trouble and not self.one_file and self.runs and self.slips.random() < 0.3:
-                result = self.plan_from_the_wrong_file(check, at_noon=self.runs > runs_before_today)
-            else:
-                result = self.plan(check)
+            if self.slips.random() < 0.2:
+                self.slip()
+            result = self.plan(check)
             if self.chance(0.3):
                 result = self.plan(check)
                 self.seen["rerun"] += 1

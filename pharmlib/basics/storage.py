@@ -4,14 +4,14 @@ import json
 import os
 import re
 import shutil
-import stat
 import uuid
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 from platformdirs import user_cache_path
 
 from pharmlib.basics.errors import InputError
@@ -29,6 +29,7 @@ FORMATS_VARIABLE = "PHARMLIB_FORMATS"  # of each figure beside PNG, with commas 
 QUIET_VARIABLE = "PHARMLIB_QUIET"  # If set, compiling goes unannounced, and so stays out of stored notebooks.
 # A vial file's header, or the record in its cells. In JSON and TOML, format_version is a key and no header.
 _RECORD = re.compile(rb'format_version(?!"?\s*[:=])|planned\W{1,6}: ?\[')
+_DRAFT = ".pharmlib-"  # and then the process that writes it
 _MOST_BYTES = 10**7  # that are searched for it, per file or part of a workbook
 
 
@@ -40,28 +41,25 @@ def cache_folder() -> Path:
 def check_writable(path: str | Path) -> None:
     """Refuse an output path before any work is spent on it."""
     path = Path(path)
-    try:
-        is_folder = stat.S_ISDIR(path.stat().st_mode)
-    except (FileNotFoundError, NotADirectoryError):
-        is_folder = False
-    except OSError as error:  # such as a folder that may not be entered, or a name that is too long
-        raise InputError(f"{path}: cannot be written ({error.strerror}).") from error
-    if is_folder:
+    if os.path.isdir(path):
         raise InputError(f"{path}: is a folder; give a file name.")
-    if not path.parent.is_dir():
+    if not os.path.isdir(path.parent):
         raise InputError(f"{path}: the folder {path.parent} does not exist.")
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path}: the folder {path.parent} is read-only.")
+    for place in filter(os.path.exists, [path.parent, path]):
+        if not os.access(place, os.W_OK):
+            raise InputError(f"{path}: cannot be written, as {place} is read-only.")
 
 
 def is_same_file(one: str | Path, other: str | Path) -> bool:
-    one, other = Path(one).resolve(), Path(other).resolve()
-    return one == other or (one.exists() and other.exists() and one.samefile(other))
+    with suppress(OSError):  # One of them is not there yet.
+        if os.stat(one).st_ino:  # Some network drives give every file the number 0.
+            return os.path.samefile(one, other)
+    return Path(one).resolve() == Path(other).resolve()
 
 
 def may_hold_a_record(path: str | Path) -> bool:
     """Whether this may be a vial file of any version, however damaged. So may any file that we cannot look into."""
-    if not Path(path).is_file():
+    if not os.path.isfile(path):
         return False
     try:
         with open(path, "rb") as file:
@@ -74,15 +72,20 @@ def may_hold_a_record(path: str | Path) -> bool:
     return bool(_RECORD.search(content.replace(b"\0", b"")))  # Without its zeros, UTF-16 reads as ASCII.
 
 
+def refuse_vial_file(path: str | Path) -> None:
+    """For any other output."""
+    if may_hold_a_record(path):
+        raise InputError(f"{path}: may be a vial file, whose record of bags would be lost. Choose another name.")
+
+
 def check_outputs(outputs: Iterable[str | Path], inputs: Iterable[Path]) -> None:
     """Refuse an output that cannot be written, or that is an input or another output."""
-    taken = dict.fromkeys(inputs, "is an input, and pharmlib never overwrites one")
+    taken = list(inputs)
     for output in outputs:
         check_writable(output)
-        for other, cause in taken.items():
-            if is_same_file(output, other):
-                raise InputError(f"{output}: {cause}. Choose another name.")
-        taken[Path(output)] = "is named for two outputs"
+        if any(is_same_file(output, other) for other in taken):
+            raise InputError(f"{output}: is an input, or is named for two outputs. Choose another name.")
+        taken.append(Path(output))
 
 
 @contextmanager
@@ -93,58 +96,80 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing_all(paths: Sequence[str | Path]) -> Iterator[list[Path]]:
+def replacing_all(paths: Sequence[str | Path], like: Mapping[Path, Path] | None = None) -> Iterator[list[Path]]:
     """The same for several files: all take their places, or none.
 
     They do so in this order. So after SIGKILL, which leaves no time to go back, none is older than one after it.
+    Each gets the permissions of the file that it replaces, or of the one that it should be `like`.
     """
     for path in paths:
         check_writable(path)
-    drafts = [_beside(Path(path).resolve()) for path in paths]
+    targets = [Path(path).resolve() for path in paths]
+    models = [(like or {}).get(Path(path), Path(path)) for path in paths]
+    scratch: list[Path] = []
     try:
+        for folder in {target.parent for target in targets}:
+            left_behind = folder.glob(f"{_DRAFT}[0-9]*-*")
+            _remove(draft for draft in left_behind if not psutil.pid_exists(int(draft.name.split("-")[1])))
+        drafts = [_draft(target, model, scratch) for target, model in zip(targets, models, strict=True)]
         yield drafts
+        backups = {target: _draft(target, target, scratch) for target in targets[:-1] if target.exists()}
+        for target, backup in backups.items():
+            _finish(shutil.copyfile(target, backup), target)
+        for draft, model in zip(drafts, models, strict=True):
+            _finish(draft, model)
         with stops_deferred():
-            _move_all(drafts, paths)
+            _move_all(drafts, targets, backups, scratch)
+            _remove(scratch)
     except OSError as error:
         raise _not_written(", ".join(map(str, paths)), error) from error
     finally:
-        for draft in drafts:
-            draft.unlink(missing_ok=True)
+        _remove(scratch)
 
 
-def _move_all(drafts: list[Path], paths: Sequence[str | Path]) -> None:
-    targets = [Path(path).resolve() for path in paths]
-    backups = {target: _beside(target) for target in targets[:-1] if target.exists()}
-    tried = []
-    try:
-        for path, target, draft in zip(paths, targets, drafts, strict=True):
-            try:
-                if target in backups:
-                    shutil.copy2(target, backups[target])
-                if target.exists():
-                    shutil.copymode(target, draft)
-                tried.append((target, draft))  # before the move, as an exception may come right after it
-                draft.replace(target)
-            except OSError as error:
-                raise _not_written(path, error) from error
-    except BaseException:
-        replaced = [target for target, draft in tried if not draft.exists()]
-        if len(replaced) < len(targets):
-            for target in reversed(replaced):
-                _put_back(target, backups.pop(target, None))
-        raise
-    finally:
-        for backup in backups.values():
-            backup.unlink(missing_ok=True)
-
-
-def _not_written(path: str | Path, error: OSError) -> InputError:
+def _not_written(path: object, error: OSError) -> InputError:
     advice = " Close it if it is open in another program." if isinstance(error, PermissionError) else ""
     return InputError(f"{path}: cannot be written ({error.strerror}).{advice} No file was changed.")
 
 
-def _beside(target: Path) -> Path:
-    return target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+def _draft(target: Path, model: Path, scratch: list[Path]) -> Path:
+    """An empty file beside the target. Until it is finished, only its writer can read what may be private."""
+    draft = target.with_name(f"{_DRAFT}{os.getpid()}-{uuid.uuid4().hex}{target.suffix}")
+    scratch.append(draft)
+    draft.touch(0o600 if model.exists() else 0o666)
+    return draft
+
+
+def _remove(drafts: Iterable[Path]) -> None:
+    for draft in drafts:
+        with suppress(OSError):  # A virus scanner may hold it open, and then the next run removes it.
+            draft.unlink()
+
+
+def _finish(draft: Path, model: Path) -> None:
+    """Put it on the disk, lest a power cut leave an empty file, and give it the model's group and access list."""
+    with open(draft, "r+b") as file:
+        os.fsync(file.fileno())
+    with suppress(OSError, AttributeError):  # Windows has no groups, and a network drive may refuse either change.
+        os.chown(draft, -1, model.stat().st_gid)
+    with suppress(OSError):
+        shutil.copystat(model, draft)
+        os.utime(draft)
+
+
+def _move_all(drafts: list[Path], targets: list[Path], backups: dict[Path, Path], scratch: list[Path]) -> None:
+    try:
+        for draft, target in zip(drafts, targets, strict=True):
+            draft.replace(target)
+    except BaseException as error:
+        replaced = [target for each, target in zip(drafts, targets, strict=True) if not each.exists()]
+        if len(replaced) < len(targets):
+            scratch[:] = [each for each in scratch if each not in map(backups.get, replaced)]
+            for each in reversed(replaced):
+                _put_back(each, backups.get(each))
+        if isinstance(error, OSError):
+            raise _not_written(target, error) from error
+        raise
 
 
 def _put_back(target: Path, backup: Path | None) -> None:
@@ -166,8 +191,7 @@ def check_version(path: str | Path, found: object, newest: int) -> None:
 
 
 def save_json(path: str | Path, kind: str, version: int, content: dict[str, Any]) -> None:
-    if may_hold_a_record(path):
-        raise InputError(f"{path}: may be a vial file, whose record of bags would be lost. Choose another name.")
+    refuse_vial_file(path)
     document = {"format": f"pharmlib-{kind}", "format_version": version, **content}
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(document, indent=2, allow_nan=False) + "\n", encoding="utf-8")

@@ -31,7 +31,8 @@ def add_commands(subparsers: Any) -> None:
     add("--open-vials", metavar="FILE", help="this morning's count, or what the last plan wrote")
     add("--just-counted", action="store_true", default=None, help="they were counted after every dose listed as made")
     add("--all-booked", action="store_true", default=None, help="every dose that has been made is booked in REQUESTS")
-    add("--open-vials-out", metavar="FILE", help="write the vial file, as .csv or .xlsx; may be that of --open-vials")
+    add("--open-vials-out", metavar="FILE", help="write the vial file, as .xlsx or .csv; may be that of --open-vials")
+    add("--trial", action="store_true", default=None, help="write no vial file, whatever the settings say")
     add("--out", metavar="FILE", action="append", help="write the sheet as .csv, .xlsx or .html; repeatable")
     add("--show", metavar="COLUMN[,COLUMN...]", help="your columns to put on the sheet (default: patient, ward, time)")
     _add_shared_options(parser, vial_handling=1)
@@ -99,12 +100,9 @@ def _show(result: Any, as_json: bool) -> None:
 
 
 def _plan(args: argparse.Namespace) -> None:
-    from pharmlib.basics.remarks import collecting
-
     settings = _settings(args)
     result = pharmlib.plan(args.requests, settings=settings, **_for_some_policies(args))
-    with collecting():  # The sheet that is printed has them.
-        result.save(*settings.out, open_vials=settings.open_vials_out)
+    result.save(*settings.out, open_vials=settings.open_vials_out)
     _show(result, settings.json)
 
 

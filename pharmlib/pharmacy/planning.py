@@ -31,9 +31,9 @@ from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn
 from pharmlib.pharmacy.export.requests import read_requests
 from pharmlib.pharmacy.policy_notes import note_what_was_used, unused_options
 from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, files_among, warn_of_unused
-from pharmlib.pharmacy.sheet.plan import Comparison, Plan
+from pharmlib.pharmacy.sheet.plan import Comparison, Plan, Sources
 from pharmlib.pharmacy.stock.following import Stock, accounts_after, export_starts, stock_today
-from pharmlib.pharmacy.stock.replacing import Knowledge
+from pharmlib.pharmacy.stock.versions import read_vials
 from pharmlib.pharmacy.stock.vial_file import vial_table
 from pharmlib.pharmacy.wording import day_name, policy_name, some
 from pharmlib.policies.named import WEIGHING_RISK, our_name
@@ -119,6 +119,7 @@ class _Morning:
     stock: Stock
     forecast: Instance
     left_out: dict[str, int]
+    records_read: frozenset[str]
 
     @property
     def day(self) -> np.datetime64:
@@ -143,8 +144,9 @@ def _read_morning(source: Source, settings: Settings) -> _Morning:
     warn_of_made_bags(given, pharmacy.instance.names, today)
 
     requests = pharmacy.with_times(given[given["status"] != LEFT_OUT].reset_index(drop=True))
-    stock = stock_today(pharmacy, requests, today)
-    requests = bags.with_bags(requests, stock.records)
+    vial_file = read_vials(pharmacy, requests, today)
+    stock = stock_today(pharmacy, vial_file.accounts, requests, today)
+    requests = bags.with_bags(requests, stock)
     bags.point_out_bags_without_a_row(stock.records, export_starts(requests, today))
     scheduled = pharmacy.schedule(triage.to_schedule(pharmacy, requests), np.datetime64(today))
     requests = requests.join(triage.triage(pharmacy, requests, scheduled, today))
@@ -155,7 +157,7 @@ def _read_morning(source: Source, settings: Settings) -> _Morning:
     queue[["start", "end"]] = pharmacy.windows(queue)
     done = requests[bags.made_today(requests, today)]
     forecast = _forecast(pharmacy, np.datetime64(today))
-    return _Morning(pharmacy, today, requests, queue, done, stock, forecast, left_out_counts(given))
+    return _Morning(pharmacy, today, requests, queue, done, stock, forecast, left_out_counts(given), vial_file.records)
 
 
 class _Outcome(NamedTuple):
@@ -261,8 +263,9 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], remarks: Remarks) -> Plan
         units=pharmacy.units,
         time_zone=settings.time_zone,
         made_earlier_today=int((morning.done["made_on"].notna()).sum()),
-        _knowledge=Knowledge.of(pharmacy, morning.today, morning.stock, accounts),
-        _vials_read=next(iter(files_among(settings.open_vials)), None),
+        _sources=Sources(
+            files_among(settings.open_vials), morning.records_read, settings.read_options(), settings.trial
+        ),
     )
 
 

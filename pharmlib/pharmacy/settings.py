@@ -39,9 +39,12 @@ _COLUMNS = dict.fromkeys(
 _READ_OPTIONS = [each.name for each in dataclasses.fields(ReadOptions)]
 _PATHS = ("medications", "history", "weights", "open_vials", "open_vials_out", "save_instance")
 _TEXTS = (*_PATHS, "baseline", "decimal", "date_order", "encoding", "sheet", "time_zone")
+_SINGLE_QUOTES = r"Put a path with backslashes in single quotes, as in '\\server\pharmacy\vials.xlsx'."
 LEVERS = ("round_within", "bands", "reassign_within", "clinic_days")
 _USED_BY = {
-    **dict.fromkeys(["date", "open_vials", "just_counted", "all_booked", "history", "unlisted_is_made"], "plan"),
+    **dict.fromkeys(
+        ["date", "open_vials", "just_counted", "all_booked", "trial", "history", "unlisted_is_made"], "plan"
+    ),
     **dict.fromkeys(LEVERS, "replay"),
     "go_ahead": "replay and estimate_instance",
     **dict.fromkeys(["out", "open_vials_out"], "the command; in Python, call the plan's save()"),
@@ -60,6 +63,7 @@ class Settings:
         open_vials: this morning's count, or the file that the last plan wrote.
         just_counted: the vials that are written by hand were counted after every dose that is listed as made.
         all_booked: every dose that has been made is booked in this export. A settings file may not hold it.
+        trial: write no vial file, whatever else says so. Nor may a settings file hold this.
         history: past orders, from which `anticipatory` forecasts.
     The pharmacy
         capacity: doses per open day, or seven numbers from Monday, in which 0 closes a day.
@@ -113,6 +117,7 @@ class Settings:
     open_vials: Source | None = None
     just_counted: bool = False
     all_booked: bool = field(default=False, kw_only=True)
+    trial: bool = field(default=False, kw_only=True)
     history: Source | None = None
 
     capacity: int | Sequence[int] | None = None
@@ -213,8 +218,11 @@ class Settings:
         check_version(path, content.pop("format_version", 1), SETTINGS_VERSION)
         folder = Path(path).parent
         try:
-            if "all_booked" in content:
-                raise InputError("all_booked is true of one run only. Give --all-booked with that run.")
+            for name in content.keys() & {"all_booked", "trial"}:
+                raise InputError(f"{name} is true of one run only. Give --{name.replace('_', '-')} with that run.")
+            for name in content.keys() & {*_PATHS, "out", "bands"}:
+                if re.search(r"(?<!\\)(\\\\)*\\[ntrx]", repr(content[name])):
+                    raise InputError(f"{name} holds a control character. {_SINGLE_QUOTES}")
             for name, value in content.items():
                 if name in _TEXTS and not isinstance(value, str):
                     raise InputError(f"{name} must be text in quotes, not {value!r}.")
@@ -262,7 +270,8 @@ def _read_toml(path: str | Path) -> dict[str, Any]:
     except UnicodeError as error:
         raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from error
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not a TOML settings file ({error}).") from error
+        advice = f" {_SINGLE_QUOTES}" if b"\\" in content else ""
+        raise InputError(f"{path}: is not a TOML settings file ({error}).{advice}") from error
 
 
 def _bands_beside(folder: Path, given: Any) -> list[Any]:
@@ -386,5 +395,5 @@ _TIDIERS = {
     **dict.fromkeys(USERS, _amount),
     "margin": lambda name, value: _amount(name, _share(value)),
     **dict.fromkeys(["leave_out", "ignore", "show"], _texts),
-    **dict.fromkeys(["just_counted", "all_booked", "unlisted_is_made", "go_ahead", "json"], _flag),
+    **dict.fromkeys(["just_counted", "all_booked", "trial", "unlisted_is_made", "go_ahead", "json"], _flag),
 }

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from pharmlib.basics.bad_cells import WHOLE_ROW
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.text import as_text
+from pharmlib.basics.text import as_text, name_rows
 from pharmlib.tables.cells import Uncalculated, header_key, is_error
 from pharmlib.tables.columns import MISSING, WITH_UNIT, Kind, parse_columns
 from pharmlib.tables.grids import MAX_COLUMNS
@@ -48,17 +48,25 @@ def read_table(
     name: str = "table",
     any_sheet: bool = False,
     usual: Mapping[str, str] | None = None,
+    every_row: bool = False,
+    today: date | None = None,
 ) -> Table:
     """Read columns of the given kinds. A missing column raises at once; bad cells wait for `Table.checked`.
 
     `name` stands for a DataFrame in messages. With `any_sheet`, `options.sheet` may be meant for another table.
-    `usual` is as in `open_table`.
+    `usual` is as in `open_table`. With `every_row`, none is taken for a total or a closing line. `today` is the day
+    around which the table's dates should lie.
     """
     options = options or ReadOptions()
     # Only the requests' columns can be switched off, such as a `unit` that holds wards.
     options = replace(options, columns={ours: theirs for ours, theirs in options.columns.items() if theirs})
     table = open_table(source, required, optional, options, name=name, any_sheet=any_sheet, usual=usual, joins=False)
-    leave_out_footer(table, required)
+    table.today = today
+    if not every_row:
+        leave_out_footer(table, required)
+    elif table.passed_over:
+        where = f"{table.source}, {name_rows(table.passed_over)}"
+        raise InputError(f"{where}: stands above the header or is a total, and no row of this file is left out.")
     for how, rows in table.marked_rows().items():
         table.refuse(rows, WHOLE_ROW, f"is {how}. Delete the row if it does not count, and else show it as usual.")
     parse_columns(table, {**required, **optional})

@@ -76,6 +76,8 @@ def collect_rows(
     _refuse_shifted(table, overlong, [at for at, kind in measured.items() if kind in NUMBERS], named, width)
     table.hidden = {row + 1 for row in grid.markup.hidden}
     table.struck = {row + 1 for row in grid.markup.struck}
+    above = enumerate(islice(grid.rows(), header.row - 1), 1)
+    table.passed_over = [number for number, row in above if sum(map(bool, map(as_text, row))) > 1] + totals
     if not grid.markup.seen:
         warn(f"{source}: an .xls file does not show hidden or struck rows, footnotes or formats. Prefer .xlsx.")
     if totals:

@@ -27,8 +27,9 @@ class Table(BadCells):
     today: date | None = None  # for a table whose dates should lie around the day of a plan
     currency: str = ""
     in_doubt_as_a_whole: bool = False  # whether some problem is about the file's decimal mark or its order of dates
-    hidden: set[int] = field(default_factory=set)  # This and the next hold row numbers.
+    hidden: set[int] = field(default_factory=set)  # This and the next two hold row numbers.
     struck: set[int] = field(default_factory=set)
+    passed_over: list[int] = field(default_factory=list)  # the totals, and rows of several cells above the header
     joined: dict[str, list[str]] = field(default_factory=dict)  # the headers of each column that is made of several
 
     def excuse(self, rows: ArrayLike) -> None:

@@ -1,5 +1,4 @@
 import datetime
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -9,7 +8,6 @@ from pharmlib.basics.storage import DATA
 from pharmlib.loading.medication_table import read_medications
 from pharmlib.pharmacy.export import history, requests
 from pharmlib.pharmacy.settings import Settings
-from pharmlib.pharmacy.stock.vial_file import read_open_vials
 from pharmlib.tables import ReadOptions
 
 MEDICATIONS = read_medications(DATA / "example_medications.csv")
@@ -128,11 +126,3 @@ def test_impossible_history(saved):
     )
     first, second = problems(read_history, path, MEDICATIONS)
     assert "before the request was ordered" in first and "needs a date" in second
-
-
-def test_open_vials_of_format_version_1_still_open():
-    vials = read_open_vials(Path(__file__).parents[1] / "fixtures" / "open_vials_v1.csv", MEDICATIONS)
-    assert vials.astype({"expires": str, "left_on": str}).to_numpy().tolist() == [
-        ["bortezomib", 1.125, "2026-03-06", "2026-02-27", ["0398", "0401"]],
-        ["rituximab", 35, "2026-03-02", "2026-02-27", []],
-    ]

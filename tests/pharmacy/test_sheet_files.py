@@ -25,7 +25,7 @@ def test_every_form_has_the_warnings_first_and_all_that_a_label_needs(planned, c
 
 def test_the_bench_gets_the_earliest_first_then_the_open_vials_and_the_signature(planned, tmp_path):
     rows = f"B,bortezomib,1,{MON} 11:00", f"T,trastuzumab,450,{MON} 09:00", "W,pemetrexed,500,2026-04-03"
-    planned(*rows).save(tmp_path / "plan.html")
+    planned(*rows).save(tmp_path / "plan.html", open_vials=tmp_path / "vials.csv")
     page = (tmp_path / "plan.html").read_text("utf-8")
     places = [page.index(text) for text in (">T<", ">B<", ">2.5 mg<", "Coming days", "Checked by", '"rest"', ">W<")]
     assert places == sorted(places)
@@ -55,9 +55,8 @@ def test_one_locked_output_changes_none(planned, tmp_path, monkeypatch, locked):
         planned(f"1,rituximab,715,{MON}").save(
             folder / "plan.xlsx", folder / "new.html", open_vials=folder / "vials.csv"
         )
-    assert {path.name: path.read_text() for path in folder.iterdir()} == dict.fromkeys(
-        ["plan.xlsx", "vials.csv"], "yesterday"
-    )
+    files = [path for path in folder.rglob("*") if path.is_file() and path.suffix != ".lock"]
+    assert {path.name: path.read_text() for path in files} == {"plan.xlsx": "yesterday", "vials.csv": "yesterday"}
 
 
 def test_a_cell_is_never_cut(planned, tmp_path):
@@ -82,7 +81,7 @@ def test_a_day_without_requests_still_has_its_warnings(planned, tmp_path):
 def test_at_the_bench(case, tmp_path):
     case("single_batch_window")
     result = plan("r.csv", "m.csv", date="2027-03-15", capacity=1)
-    result.save(tmp_path / "plan.html", tmp_path / "plan.xlsx")
+    result.save(tmp_path / "plan.html", tmp_path / "plan.xlsx", open_vials=tmp_path / "vials.csv")
     page = (tmp_path / "plan.html").read_text("utf-8")
     assert "!! Do not make it before 11:00" in str(result) and "<strong>⚠ Do not make it before 11:00" in page
     assert '@bottom-left { content: "Plan for Mon 15 Mar 2027, written at ' in page

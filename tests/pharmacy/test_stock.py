@@ -163,21 +163,28 @@ def test_each_stored_version_opens(fixtures, version):
     vials = fixtures / f"open_vials_v{version}.csv"
     result = plan(asked, DATA / "example_medications.csv", date="2026-03-02", open_vials=vials)
     assert result.medications.loc["bortezomib", "from_open_vials"] == 1.125
-    assert result.medications.loc["rituximab", "expiring"] == 35
+    assert result.medications.loc["rituximab", "expiring"] == 35 and result.warnings == []
+    stopped = plan(
+        asked.assign(status=["made", "cancelled", ""], appointment=MON),
+        DATA / "example_medications.csv",
+        date="2026-02-27",
+        open_vials=vials,
+    )
+    assert stopped.requests["action"][1] == "attention"  # The file remembers that a sheet listed it.
 
 
 def test_a_written_file_that_has_lost_its_record_says_so(planned):
     request = f"R,rituximab,700,{MON}"
     written = planned(request).vial_file
     assert planned(request, open_vials=written).warnings == []
-    (warning,) = planned(request, open_vials=written.drop(columns="record")).warnings
-    assert "the bags of earlier sheets are no longer followed" in warning
+    with pytest.raises(InputError, match="the record of .* is empty"):
+        planned(request, open_vials=written.drop(columns="record"))
 
 
 def test_one_emptied_record_is_named(case):
     case("one_record_cleared")
-    (warning,) = plan("noon.csv", "m.csv", date="2026-03-02", open_vials="v_cleared.csv").warnings
-    assert "the record of rituximab is empty" in warning
+    with pytest.raises(InputError, match="the record of .* is empty"):
+        plan("noon.csv", "m.csv", date="2026-03-02", open_vials="v_cleared.csv")
 
 
 @pytest.mark.parametrize("cell", [0, 1])
@@ -185,8 +192,8 @@ def test_any_emptied_cell_of_a_long_record_is_named(planned, cell):
     rows = [f"{number},pemetrexed,500,{MON}" for number in range(60)]
     written = planned(*rows).vial_file
     written.loc[cell, "record"] = ""
-    (warning,) = planned(*rows, open_vials=written).warnings
-    assert "the record of pemetrexed is empty" in warning
+    with pytest.raises(InputError, match="the record of .* is empty"):
+        planned(*rows, open_vials=written)
 
 
 def test_a_second_vial_that_a_count_found_empty_is_no_emptied_record(planned, csv):
@@ -200,7 +207,7 @@ def test_a_second_vial_that_a_count_found_empty_is_no_emptied_record(planned, cs
     [
         (f"rituximab,501,{WED},,,", "largest vial"),
         (f"rituximab,5,{WED},{MON},,4", "Upgrade pharmlib"),
-        (f"rituximab,5,{WED},{MON},[1,2", "column record: is not as pharmlib wrote it"),
+        (f"rituximab,5,{WED},{MON},[1,2", "column record: is damaged"),
         (f'rituximab,5,{WED},{MON},"{{""before"": [[""{WED}"", -1]]}}",2', "column record"),
     ],
 )

@@ -1,8 +1,4 @@
-"""Random weeks through `plan`. PHARMLIB_WEEKS=100-129 plays other seeds, and every 20 hold each kind of export.
-
-With two vial files in turn, a few of those, such as 14 and 47, meet a limit in the manual: two files of one day have no
-order. With one file they pass.
-"""
+"""Random weeks through `plan`. PHARMLIB_WEEKS=100-129 plays other seeds, and every 20 hold each kind of export."""
 
 import os
 import re
@@ -10,17 +6,17 @@ from collections import Counter
 
 import pandas as pd
 import pytest
-from clinic import Clinic, at, exact, replaced_file_warning
+from clinic import Clinic, at, exact
 
 FIRST, LAST = map(int, os.environ.get("PHARMLIB_WEEKS", "0-7").split("-"))
 SEEDS = range(FIRST, LAST + 1)
 IS_LONG = "PHARMLIB_WEEKS" in os.environ  # Otherwise a few seeds, which between them play every policy.
 pytestmark = pytest.mark.slow
 POLICIES = [
-    ("risk-aware", {}),
-    ("rolling", {}),
-    ("rolling", {"same_day_cost": 10, "disposal_probability": 0.01}),  # the advice with software, at a risk of 1%
-    ("day-ahead", {"disposal_probability": 0.01}),  # and without
+    (None, {}),  # as for a pharmacy that sets nothing
+    ("risk-aware", {"disposal_probability": 0.01}),
+    ("rolling", {"same_day_cost": 10, "disposal_probability": 0.01}),
+    ("day-ahead", {}),
 ]
 
 
@@ -30,8 +26,8 @@ def check_sheet(clinic, result, listed, just_counted):
     assert ['"Trial"' in each for each in result.warnings if "Not read" in each] == [True] * len(clinic.new_column)
     for order, line in zip(listed, result.requests.itertuples(), strict=True):
         check_order(clinic, order, line)
-    # The staff first book such a bag, or heed such a warning, and plan again.
-    if all(bag.booked for bag in clinic.bags) and not replaced_file_warning(result):
+    # The staff first book such a bag, and plan again.
+    if all(bag.booked for bag in clinic.bags):
         check_stock(clinic, result)
     if clinic.chance(0.1):
         shuffled = pd.read_csv(clinic.folder / "requests.csv", dtype=str).sample(frac=1, random_state=clinic.runs)
@@ -83,9 +79,7 @@ def check_bags_are_named(clinic, result, listed, just_counted):
         is_expected = order in listed and order.status == "made" and order.appointment.date() >= clinic.day
         if bag.is_right or not bag.known or not (keeps or is_expected):
             continue
-        if f" {order.request} (" in replaced_file_warning(result):
-            clinic.seen["bag in a replaced file"] += 1
-        elif order not in listed:
+        if order not in listed:
             is_to_come = order.appointment.date() >= clinic.day
             named = any(order.request in each for each in (result.warnings if is_to_come else result.notes))
             assert named or (getattr(bag, "was_named", False) and not is_to_come), bag
@@ -109,12 +103,12 @@ def check_no_alarm(clinic, result, listed, just_counted):
             assert (line.action, line.caution) == ("skip", "")
 
 
-def play(folder, trouble, check, seeds, one_file=True):
+def play(folder, trouble, check, seeds):
     seen = Counter()
     for seed in seeds:
         (folder / str(seed)).mkdir()
         policy, settings = POLICIES[seed // 2 % len(POLICIES)]
-        clinic = Clinic(seed, policy, folder / str(seed), trouble, settings, one_file)
+        clinic = Clinic(seed, policy, folder / str(seed), trouble, settings)
         try:
             clinic.run(12, check)
         except AssertionError as error:
@@ -124,17 +118,12 @@ def play(folder, trouble, check, seeds, one_file=True):
     return set(+seen)
 
 
-def test_with_one_file_every_wrong_bag_is_named_and_no_plan_uses_what_is_not_there(tmp_path):
+def test_every_wrong_bag_is_named_and_no_plan_uses_what_is_not_there(tmp_path):
     bags = {"wrong bag", "bag without a row", "booked late", "destroyed", "remake"}
     vials = {"open vial", "count", "count of one", "half a batch"}
-    seeds = SEEDS if IS_LONG else [0, 2, 5, 14, 47]
-    assert play(tmp_path, True, check_bags_are_named, seeds=seeds) >= bags | vials | {"rerun", "fewer boxes"}
-
-
-def test_with_two_files_that_get_mixed_up_every_wrong_bag_is_still_named(tmp_path):
-    slips = {"noon rerun, warned", "noon rerun, quiet", "fresh count, warned", "bag in a replaced file"}
-    seen = play(tmp_path, True, check_bags_are_named, one_file=False, seeds=SEEDS if IS_LONG else SEEDS[1::2])
-    assert seen >= slips | {"bag of an open order"}
+    slips = {"trial", "wrong date", "wrong date twice", "file forgotten"}
+    seeds = SEEDS if IS_LONG else [0, 1, 2, 5, 14]
+    assert play(tmp_path, True, check_bags_are_named, seeds=seeds) >= bags | vials | slips | {"rerun", "fewer boxes"}
 
 
 def test_weeks_in_which_nothing_goes_wrong_have_no_warning(tmp_path):

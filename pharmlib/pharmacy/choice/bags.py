@@ -10,6 +10,7 @@ from pharmlib.basics.remarks import note, warn
 from pharmlib.basics.text import listed
 from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.pharmacy.stock.doses import LISTED, MADE, Dose, Row, has_time, ordered_amount
+from pharmlib.pharmacy.stock.following import Stock
 from pharmlib.pharmacy.stock.record import Record, may_exist
 from pharmlib.pharmacy.wording import amount, day_name, moment_name, some
 
@@ -32,12 +33,12 @@ class _Problem(NamedTuple):
     is_certain: bool  # whether the bag is wrong for sure. Otherwise its label may show that it is right
 
 
-def with_bags(requests: pd.DataFrame, records: dict[str, Record]) -> pd.DataFrame:
-    """Add each row's `bags`, and whether it `has_bag` in place of a dose to make.
+def with_bags(requests: pd.DataFrame, stock: Stock) -> pd.DataFrame:
+    """Add each row's `bags`, whether it `has_bag` in place of a dose to make, and whether it `has_open_vials`.
 
     A cancellation or a hold overwrites the status "made", so `made` and `made_on` are filled in from the record.
     """
-    by_row = {row.Index: record.bags(row) for record in records.values() for row in record.rows}
+    by_row = {row.Index: record.bags(row) for record in stock.records.values() for row in record.rows}
     bags = pd.Series([by_row.get(row, []) for row in requests.index], requests.index, dtype=object)
     is_stopped = requests["status"].isin(["cancelled", "hold"])
     was_made = bags.map(lambda own: any(bag.state == MADE for bag in own)).astype(bool)
@@ -45,7 +46,8 @@ def with_bags(requests: pd.DataFrame, records: dict[str, Record]) -> pd.DataFram
     recorded = pd.to_datetime([max(filter(None, (bag.timestamp for bag in own)), default=None) for own in bags])
     made_on = requests["made_on"].fillna(pd.Series(recorded, requests.index).where(made))
     has_bag = made | (is_stopped & bags.map(bool).astype(bool))
-    return requests.assign(bags=bags, has_bag=has_bag, made=made, made_on=made_on)
+    has_open_vials = requests["medication"].isin([name for name, vials in stock.vials.items() if vials])
+    return requests.assign(bags=bags, has_bag=has_bag, has_open_vials=has_open_vials, made=made, made_on=made_on)
 
 
 def verdict_on_bag(pharmacy: Pharmacy, request: Row, today: datetime.date) -> Verdict:
@@ -156,7 +158,9 @@ def earlier_bags(pharmacy: Pharmacy, request: Row, today: datetime.date) -> str:
     is_unmoved = all(bag.needed == request.needed for bag in request.bags)
     is_unchanged = request.status == "open" and is_only_listed and is_unmoved and (fits or is_rerun)
     if is_unchanged and pharmacy.settings.all_booked:
-        return ""
+        # An order for a remake looks just like one that was never made, but its first bag has drawn from the vials.
+        is_unsure = request.has_open_vials and not pharmacy.settings.just_counted
+        return "If this is a remake, count the open vials first, and plan again." if is_unsure else ""
     if_made = "book it and plan again."
     if pharmacy.cap_days[request.medication]:  # Its vials were drawn as the earlier sheet said, which no file can show.
         if_made = "book it, count its open vials, and plan again."

@@ -64,7 +64,7 @@ def request_table(requests: pd.DataFrame, reasons: pd.Series, timing: pd.DataFra
     table["reason"] = pd.array([" ".join(filter(None, row)) for row in zip(*parts, strict=True)], "str")
 
     shown = {name: name.removeprefix(SHOWN) for name in table if name.startswith(SHOWN)}
-    taken = {*PLAN_COLUMNS, "date", "vials", "notes", "warnings"}
+    taken = {*PLAN_COLUMNS, "date", "vials", "notes", "warnings", "trial"}
     titles = [f"{title} (given)" if title.lower() in taken else title for title in shown.values()]
     return table[[*PLAN_COLUMNS, *shown]].set_axis([*PLAN_COLUMNS, *titles], axis=1)
 
@@ -129,6 +129,9 @@ def _when(pharmacy: Pharmacy, windows: np.ndarray) -> str:
     if np.isnan(start):
         return "each dose at its own time" if len(windows) > 1 else "just before it is given"
     opening = pharmacy.opening(datetime.date.min)
+    if pharmacy.settings.closing_time and (start or end < np.inf):
+        closing = datetime.datetime.combine(opening, pharmacy.settings.closing_time)
+        end = min(end, (closing - opening) / datetime.timedelta(minutes=1))
     first, last = (f"{opening + datetime.timedelta(minutes=min(each, 10**6)):%H:%M}" for each in (start, end))
     if end == np.inf:
         return f"from {first}" if start else ""

@@ -59,6 +59,10 @@ def _unmade(pharmacy: Pharmacy, request: Any, out_of_stock: list[str]) -> Verdic
     if request.duration_hours and pharmacy.runs_too_long(request):
         keeps = f"a shelf life of {pharmacy.shelf_life(request.medication)}"
         return Verdict("attention", f"Not planned: it runs for {hours_name(request.duration_hours)}, beyond {keeps}.")
+    closing_time = pharmacy.settings.closing_time
+    if closing_time and request.timed and request.made_from >= datetime.datetime.combine(request.needed, closing_time):
+        when = f"from {request.made_from.ceil('min'):%H:%M}, and closing_time is {closing_time:%H:%M}"
+        return Verdict("attention", f"Not planned: it keeps only if it is made {when}.")
 
     verdict = _deadline(pharmacy, request)
     if held:

@@ -131,7 +131,7 @@ def _orders_in(table: Table, header: str, settings: Settings) -> str:
     if statuses - {"made"} or (statuses and mostly(cells, lambda text: status_word(text) in meaning)):
         return f"statuses. To read it, write under [columns]: status = {as_toml(header)}"
     if mostly(cells, _FREQUENCY.fullmatch):
-        return f"frequencies, and a row is one dose. Once each time has a row of its own, {line_to_ignore(table, [header])}"
+        return f"frequencies, and a row is one dose. Once each has its own row, {line_to_ignore(table, [header])}"
     if _CANCELLED_HEADER.search(header) and any(flag_reading(cell) == 1 for cell in cells.unique()):
         return f"a yes, which may cancel an order. To read it, write under [columns]: cancelled = {as_toml(header)}"
     if _UNIT_HEADER.search(header) and any(map(as_text, cells)) and (table.values["given_unit"] == "").all():

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pharmlib.pharmacy.sheet.plan import Plan
 
 DISCLAIMER = "This is planning support. A pharmacist checks every dose, vial and shelf life before preparation."
+TRIAL = "Trial: make nothing from it. To keep a record, give --open-vials and --open-vials-out, and no --trial."
 SECTIONS = {"attention": "Needs attention", "make": "Make today", "wait": "Wait", "skip": "Already made or cancelled"}
 # A request that waits or is made, but has a caution, stands apart on the first pages.
 HEADINGS = {"attention": SECTIONS["attention"], "check": "Check today", **SECTIONS}
@@ -63,7 +64,7 @@ class Section(NamedTuple):
 
 
 def title(plan: Plan) -> str:
-    return f"Production plan for {day_name(plan.date)} ({plan.policy})"
+    return f"{'Trial' if plan.trial else 'Production'} plan for {day_name(plan.date)} ({plan.policy})"
 
 
 def tally(plan: Plan) -> str:
@@ -81,7 +82,7 @@ def tally(plan: Plan) -> str:
 def page_footer(plan: Plan) -> str:
     """For every printed page. The time tells a noon sheet from the morning's."""
     now = local_time(datetime.datetime.now(datetime.UTC), plan.time_zone)
-    return f"Plan for {day_name(plan.date)}, written at {now:%Y-%m-%d %H:%M}"
+    return f"{'Trial' if plan.trial else 'Plan'} for {day_name(plan.date)}, written at {now:%Y-%m-%d %H:%M}"
 
 
 def batch_headings(plan: Plan) -> list[Group]:
@@ -244,7 +245,7 @@ def remarks(plan: Plan) -> list[str]:
 
 def _saving(plan: Plan) -> str:
     baseline = f"The baseline is {baseline_name(plan.baseline)}; choose another with --baseline."
-    if plan.comparison is None or not plan.comparison.requests:
+    if not plan.comparison.requests:
         return baseline
     requests, last, saving, risk, overtime = plan.comparison
     what = f"spillage and caps, and has {overtime_saved(overtime)}," if overtime else "spillage and caps"

@@ -5,10 +5,8 @@ from __future__ import annotations
 import csv
 import datetime
 import io
-import shutil
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.storage import check_outputs, is_same_file, replacing_all
 from pharmlib.basics.text import guard_formula, looks_like_formula, money
 from pharmlib.pharmacy.sheet import content
 from pharmlib.pharmacy.wording import amount, printable
@@ -28,55 +25,15 @@ MAX_CELL = 32_767  # characters, in Excel
 
 Rows = list[list[Any]]
 Writer = Callable[["Plan", Path], object]
-_SHEET_WRITERS: dict[str, Writer] = {
+SHEET_WRITERS: dict[str, Writer] = {
     ".csv": lambda plan, path: _write_csv(plan_rows(plan), path),
     ".xlsx": lambda plan, path: _write_xlsx(plan_workbook(plan), path, plan),
     ".html": lambda plan, path: path.write_text(plan_html(plan), encoding="utf-8"),
 }
-_VIAL_WRITERS: dict[str, Writer] = {
-    ".csv": lambda plan, path: _write_csv(_vial_rows(plan), path),
-    ".xlsx": lambda plan, path: _write_xlsx({"Open vials": _vial_rows(plan)}, path, plan),
+VIAL_WRITERS: dict[str, Writer] = {
+    ".csv": lambda plan, path: _write_csv(rows_of(plan.vial_file), path),
+    ".xlsx": lambda plan, path: _write_xlsx({"Open vials": rows_of(plan.vial_file)}, path, plan),
 }
-
-
-def write_plan(plan: Plan, paths: Sequence[str | Path], open_vials: str | Path | None) -> list[str]:
-    """Returns the warnings that the sheets got about the records of bags that they replaced."""
-    jobs = [(path, _writer(path, _SHEET_WRITERS)) for path in paths]
-    inputs = plan.inputs
-    if open_vials is not None:  # first, so that not even SIGKILL leaves a sheet whose doses are in no record
-        jobs.insert(0, (open_vials, _writer(open_vials, _VIAL_WRITERS)))
-    if open_vials is not None and plan._vials_read and is_same_file(open_vials, plan._vials_read):
-        read = plan._vials_read
-        inputs = tuple(each for each in inputs if each != read)
-        previous = Path(open_vials).with_stem(f"{Path(open_vials).stem}.previous")
-        jobs.insert(0, (previous, lambda _, draft: shutil.copy(read, draft)))
-    outputs = [Path(path) for path, _ in jobs]
-    check_outputs(outputs, inputs)
-    knowledge = plan._knowledge
-    with replacing_all(outputs) as drafts:
-        _write_drafts(plan, jobs, drafts)
-        if knowledge is None:
-            return []
-        # As late as can be, since another plan may have written one of these files in the meantime.
-        warnings, unknown = knowledge.keep_records(outputs)
-        if warnings:
-            warned = replace(plan, warnings=warnings + plan.warnings, vial_file=knowledge.vial_file_with(unknown))
-            _write_drafts(warned, jobs, drafts)
-    return warnings
-
-
-def _write_drafts(plan: Plan, jobs: list[tuple[str | Path, Writer]], drafts: list[Path]) -> None:
-    for (path, write), draft in zip(jobs, drafts, strict=True):
-        try:
-            write(plan, draft)
-        except InputError as error:
-            raise InputError(f"{path}: cannot be written ({error}). No file was changed.") from None
-
-
-def _writer(path: str | Path, writers: dict[str, Writer]) -> Writer:
-    if Path(path).suffix.lower() not in writers:
-        raise InputError(f"{path}: the name must end in {' or '.join(writers)}.")
-    return writers[Path(path).suffix.lower()]
 
 
 def plan_html(plan: Plan) -> str:
@@ -87,6 +44,7 @@ def plan_html(plan: Plan) -> str:
     return template.render(
         title=content.title(plan),
         tally=content.tally(plan),
+        trial=plan.trial and content.TRIAL,
         footer=content.page_footer(plan),
         warnings=list(map(printable, plan.warnings)),
         labels=content.HEADINGS,
@@ -106,6 +64,8 @@ def plan_rows(plan: Plan) -> Rows:
     table = _request_table(plan)
     if plan.warnings:
         table = _with_text(table, 0, "warnings", plan.warnings)
+    if plan.trial:
+        table = _with_text(table, 0, "trial", [content.TRIAL])
     notes = [_as_sentence(title, *rows) for title, rows in content.after_today(plan).items()] + _all_remarks(plan)
     return rows_of(_with_text(table, len(table.columns), "notes", notes))
 
@@ -117,10 +77,12 @@ def _as_sentence(title: str, header: list[str], *rows: list[str]) -> str:
 def plan_workbook(plan: Plan) -> dict[str, Rows]:
     currency = plan.currency.strip()
     summary: Rows = [[content.title(plan), f"this plan ({currency})", f"{plan.baseline} ({currency})"]]
+    summary += [[content.TRIAL]] if plan.trial else []
     summary += [[f"Warning: {warning}"] for warning in plan.warnings]
     summary += [[name, round(own, 2), round(usual, 2)] for name, own, usual in content.costs(plan)]
     summary += [[], *([remark] for remark in _all_remarks(plan))]
-    requests = rows_of(_request_table(plan))
+    table = _request_table(plan)
+    requests = rows_of(_with_text(table, 0, "trial", [content.TRIAL]) if plan.trial else table)
     if plan.warnings:  # Each has a row of its own, so that none seems to be about the patient beside it.
         cells = [cell for each in plan.warnings for cell in textwrap.wrap(printable(each), MAX_CELL - 1)]
         header, *rows = requests
@@ -164,10 +126,6 @@ def _all_remarks(plan: Plan) -> list[str]:
     headings = zip(content.batch_headings(plan), plan.batches["doses"], strict=True)
     idle = [f"{group.heading}: {group.instruction} {group.remark}".strip() for group, doses in headings if not doses]
     return idle + content.remarks(plan)
-
-
-def _vial_rows(plan: Plan) -> Rows:
-    return rows_of(plan.open_vials if plan.vial_file is None else plan.vial_file)
 
 
 def rows_of(frame: pd.DataFrame) -> Rows:
@@ -227,7 +185,7 @@ def _lay_out(page: Any, footer: str, cautions: tuple[str, ...]) -> None:
             if isinstance(cell.value, str):
                 cell.data_type = "s"  # openpyxl takes =1+1 for a formula
                 cell.quotePrefix = looks_like_formula(cell.value)
-                if column[0].value == "warnings" or cell.value.startswith(cautions):
+                if column[0].value in ("warnings", "trial") or cell.value.startswith(cautions):
                     cell.font = Font(bold=True, color="B3400C")
             elif isinstance(cell.value, datetime.datetime):
                 cell.number_format = "yyyy-mm-dd hh:mm"

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pharmlib.basics.remarks import warn
 from pharmlib.pharmacy.sheet.content import DISCLAIMER
-from pharmlib.pharmacy.sheet.files import write_plan
+from pharmlib.pharmacy.sheet.saving import write_plan
 from pharmlib.pharmacy.sheet.text import plan_text
-from pharmlib.pharmacy.stock.replacing import Knowledge
+from pharmlib.tables.options import ReadOptions
 
 
 class Comparison(NamedTuple):
@@ -26,7 +25,16 @@ class Comparison(NamedTuple):
     overtime_doses_saved: int
 
 
-@dataclass(frozen=True, eq=False)
+class Sources(NamedTuple):
+    """What `save` must know of how the plan was made."""
+
+    vial_files: tuple[Path, ...]  # the one that was read, if any
+    records: frozenset[str]  # that it held
+    options: ReadOptions
+    only_a_trial: bool
+
+
+@dataclass(eq=False)
 class Plan:
     """One day's plan. Print it, `save` it, or use its tables.
 
@@ -49,6 +57,7 @@ class Plan:
     made_earlier_today: how many doses the requests list as made on this date, before this plan.
     time_zone: of all its times; None for the computer's.
     inputs: the files that were read, which `save` never overwrites, other than the vial file.
+    trial: true until `save` has written a vial file, as nothing remembers the plan's bags before that.
     """
 
     date: datetime.date
@@ -61,19 +70,19 @@ class Plan:
     current_practice: dict[str, float] = field(repr=False)
     notes: list[str] = field(repr=False)
     inputs: tuple[Path, ...] = field(repr=False)
-    warnings: list[str] = field(default_factory=list, repr=False)
-    baseline: str = field(default="zgt", repr=False)
-    comparison: Comparison | None = field(default=None, repr=False)
-    currency: str = field(default="€", repr=False)
-    left_out: dict[str, int] = field(default_factory=dict, repr=False)
-    vial_file: pd.DataFrame | None = field(default=None, repr=False)
-    batches: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    coming_days: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    units: dict[str, str] = field(default_factory=dict, repr=False)
-    made_earlier_today: int = field(default=0, repr=False)
-    time_zone: str | None = field(default=None, repr=False)
-    _knowledge: Knowledge | None = field(default=None, repr=False)  # This and the next are for `save`.
-    _vials_read: Path | None = field(default=None, repr=False)
+    warnings: list[str] = field(repr=False)
+    baseline: str = field(repr=False)
+    comparison: Comparison = field(repr=False)
+    currency: str = field(repr=False)
+    left_out: dict[str, int] = field(repr=False)
+    vial_file: pd.DataFrame = field(repr=False)
+    batches: pd.DataFrame = field(repr=False)
+    coming_days: pd.DataFrame = field(repr=False)
+    units: dict[str, str] = field(repr=False)
+    made_earlier_today: int = field(repr=False)
+    time_zone: str | None = field(repr=False)
+    _sources: Sources = field(repr=False)
+    trial: bool = field(default=True, repr=False)
 
     @property
     def saving_today(self) -> float:
@@ -83,7 +92,7 @@ class Plan:
     @property
     def saving(self) -> float:
         """The saving on the baseline over the known requests, as a replay of them would show it."""
-        return self.saving_today if self.comparison is None else self.comparison.saving
+        return self.comparison.saving
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of `pharmlib plan`."""
@@ -96,6 +105,7 @@ class Plan:
         return {
             "date": self.date.isoformat(),
             "policy": self.policy,
+            "trial": self.trial,
             "warnings": self.warnings,
             "make": making["request"].tolist(),
             "wait": requests["request"][action == "wait"].tolist(),
@@ -112,7 +122,7 @@ class Plan:
             "baseline": self.baseline,
             "current_practice": self.current_practice,
             "saving": self.saving,
-            "added_risk": self.comparison.added_risk if self.comparison else 0.0,
+            "added_risk": self.comparison.added_risk,
             "saving_today": self.saving_today,
             "notes": [*self.notes, DISCLAIMER],
         }
@@ -120,15 +130,13 @@ class Plan:
     def save(self, *paths: str | Path, open_vials: str | Path | None = None) -> None:
         """Write the sheet to all `paths` (.csv, .xlsx or .html), and the vial file: all of them or none.
 
-        `open_vials` may be the file that the plan read. What vials.csv held is then kept as vials.previous.csv.
-        If an output replaces a record with a bag that this plan does not know of, that file is kept beside it too.
-        The sheets then get a warning, which is also logged and put first in `warnings` and `notes`.
+        `open_vials` is the vial file to write, and without it the sheet is a trial. It may be the file that the plan
+        read, and every version of it is kept. Raises InputError if an output holds a record that the plan did not read.
         """
-        warnings = write_plan(self, paths, open_vials)
-        self.warnings[:0] = warnings
-        self.notes[:0] = warnings
-        for warning in warnings:
-            warn(warning)
+        vial_file = None if self._sources.only_a_trial or open_vials is None else Path(open_vials)
+        recorded = replace(self, trial=self.trial and vial_file is None)
+        write_plan(recorded, list(map(Path, paths)), vial_file)
+        self.trial = recorded.trial
 
     def __str__(self) -> str:
         return plan_text(self)

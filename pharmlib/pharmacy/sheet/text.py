@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 
 def plan_text(plan: Plan) -> str:
-    lines = [content.title(plan), content.tally(plan), *warning_lines(plan.warnings)]
+    lines = [content.title(plan), *([content.TRIAL] if plan.trial else []), content.tally(plan)]
+    lines += warning_lines(plan.warnings)
     for action, section in content.sections(plan).items():
         lines += ["", content.HEADINGS[action].upper(), *_section_lines(section)]
         if action == "make":

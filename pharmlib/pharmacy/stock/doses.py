@@ -84,6 +84,7 @@ class Row(Protocol):
     # choice.bags.with_bags
     bags: list[Dose]
     has_bag: bool  # in place of a dose to make
+    has_open_vials: bool  # of its medication, on which the plan relies
 
     # Pharmacy.schedule, for an order that is still to be made. Its window of making runs from `made_from` to `needed`.
     tau: int  # days to its appointment

@@ -41,7 +41,7 @@ def unplanned_draws(record: Record) -> list[Draw]:
     """
     account = record.account
     since = record.today if account.by_hand or account.left_on is None else account.left_on
-    if not account.by_hand and account.counted is None:
+    if not account.by_hand:
         since -= REMEMBERED  # Also search the last 14 days, for doses that were entered late.
     planned = set(account.planned)
     draws = _dropped_since_the_count(record) if account.by_hand else []

@@ -13,18 +13,14 @@ Where the shelf may hold more than this rule gives, every sheet asks for a count
 """
 
 import datetime
-import os
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import note, warn
 from pharmlib.basics.text import count, listed
 from pharmlib.model.medications import GRID, MAX_DECIMALS, to_grid
@@ -32,11 +28,10 @@ from pharmlib.model.records import OPEN_VIAL
 from pharmlib.model.state import State
 from pharmlib.model.vials import MEDICATION, draw_stock
 from pharmlib.pharmacy.calendar import Pharmacy
-from pharmlib.pharmacy.settings import files_among
-from pharmlib.pharmacy.stock.doses import Dose, rows_by_medication
+from pharmlib.pharmacy.stock.doses import GONE, Dose, rows_by_medication
 from pharmlib.pharmacy.stock.draws import Draw, planned_draw, unplanned_draws
-from pharmlib.pharmacy.stock.record import Record, with_doses
-from pharmlib.pharmacy.stock.vial_file import Account, Vial, read_accounts
+from pharmlib.pharmacy.stock.record import Record
+from pharmlib.pharmacy.stock.vial_file import Account, Vial
 from pharmlib.pharmacy.wording import amount, day_name, some
 
 _HOW_TO_COUNT = (
@@ -54,11 +49,9 @@ class Doubt(NamedTuple):
 
 @dataclass
 class Stock:
-    requests: pd.DataFrame  # as the export gives them, before any record has filled them in
     records: dict[str, Record] = field(default_factory=dict)  # This and the next two are by medication.
     vials: dict[str, list[Vial]] = field(default_factory=dict)  # the open vials to rely on
     doubts: dict[str, Doubt] = field(default_factory=dict)
-    bytes_read: bytes | None = None  # of the vial file, to tell later whether another plan has written it
 
     def for_model(self, pharmacy: Pharmacy, today: datetime.date) -> np.ndarray:
         """The vials as a state's stock. Unlike `stock_of`, this accepts a vial of a size that is out of stock."""
@@ -70,30 +63,22 @@ class Stock:
         return stock
 
 
-def stock_today(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date) -> Stock:
+def stock_today(
+    pharmacy: Pharmacy, accounts: dict[str, Account], requests: pd.DataFrame, today: datetime.date
+) -> Stock:
     """The open vials that today's plan may use. One warning asks for all the counts that are needed."""
     settings = pharmacy.settings
-    stock = Stock(requests)
-    accounts = {}
-    if isinstance(settings.open_vials, str | Path) and not os.path.exists(settings.open_vials):
-        first_day = "On the first day, write it: the line medication,remaining,expires, and a row for each open vial."
-        raise InputError(f"{settings.open_vials}: cannot be read (No such file or directory). {first_day}")
-    files = files_among(settings.open_vials)
-    with suppress(OSError):  # `read_accounts` says what is wrong with the file.
-        stock.bytes_read = next((file.read_bytes() for file in files if file.is_file()), None)
-    if settings.open_vials is not None:
-        accounts = read_accounts(settings.open_vials, pharmacy.medications.sizes, settings)
+    stock = Stock()
     missed_day = _missed_day(pharmacy, accounts, today)
     rows = rows_by_medication(requests)
 
     dropped_before = export_starts(requests, today)
     # A medication without a row is counted as empty only in a file that is a count as a whole.
-    all_by_hand = all(account.by_hand or account.counted is not None for account in accounts.values())
+    all_by_hand = all(account.by_hand for account in accounts.values())
     for name in pharmacy.instance.names:
-        own = rows[name]
-        account = with_doses(accounts.get(name, Account()), own)
-        record = stock.records[name] = Record(pharmacy, name, account, own, today)
-        is_a_count = (account.by_hand or account.counted is not None) if name in accounts else all_by_hand
+        account = accounts.get(name, Account())
+        record = stock.records[name] = Record(pharmacy, name, account, rows[name], today)
+        is_a_count = account.by_hand if name in accounts else all_by_hand
         if settings.just_counted and is_a_count:
             stock.vials[name] = _usable(record, account.vials, opened_by=today)
             continue
@@ -121,12 +106,7 @@ def export_starts(requests: pd.DataFrame, today: datetime.date) -> datetime.date
 
 def _missed_day(pharmacy: Pharmacy, accounts: dict[str, Account], today: datetime.date) -> datetime.date | None:
     """The first open day since the file was written, if that was before today. Anything may have been drawn on it."""
-    source = pharmacy.settings.open_vials
-    label = "open vials" if isinstance(source, pd.DataFrame) else source
     days = [account.left_on for account in accounts.values() if account.left_on]
-    if days and max(days) > today:
-        undo = "To undo that run, put the file that it started from in its place, such as vials.previous.csv."
-        raise InputError(f"{label}: was written by the plan of a later day, {day_name(max(days))}. {undo}")
     next_day = pharmacy.open_after(min(days)).item() if days else today
     return next_day if next_day < today else None
 
@@ -167,13 +147,13 @@ def _follow(record: Record, dropped_before: datetime.date, stock: Stock) -> None
 
 
 def _counts_as_given(record: Record, dose: Dose, dropped_before: datetime.date) -> bool:
-    """A dose that has left the export may have been cancelled, unless the settings or a version 1 file deny it."""
+    """A dose that has left the export may have been cancelled, unless the settings or the file say otherwise."""
     if dose in record.row_of:
         return False
     is_old = dose.needed.date() < dropped_before
     if record.pharmacy.settings.unlisted_is_made:
         return is_old or dose.needed.date() == record.today
-    return is_old and record.account.counted is not None
+    return is_old and dose.state == GONE
 
 
 def _after_part_of_the_sheet(record: Record, draws: list[Draw]) -> tuple[list[Vial], list[Draw]]:

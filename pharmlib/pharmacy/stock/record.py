@@ -7,7 +7,7 @@ file for two weeks after its appointment, so that its row is not taken for a new
 
 import datetime
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import isnan
 
@@ -23,8 +23,6 @@ REMEMBERED = datetime.timedelta(days=14)
 
 def last_day(pharmacy: Pharmacy, name: str, dose: Dose) -> datetime.date:
     """The last day on which a bag of this medication keeps, if it was made as late as it can have been."""
-    if name not in pharmacy.shelf_days:  # It has left the table, so only its appointment says whether a bag matters.
-        return datetime.date.min
     if dose.made_at:
         latest = dose.made_at
     elif dose.day and dose.day != dose.needed.date():
@@ -41,24 +39,6 @@ def may_exist(pharmacy: Pharmacy, name: str, dose: Dose, appointment: datetime.d
     if pd.notna(appointment) and appointment.date() >= today:
         return True
     return last_day(pharmacy, name, dose) >= today
-
-
-def with_doses(account: Account, rows: list[Row]) -> Account:
-    """Complete an account from a file of version 1, which has only ids, with what today's requests say of each."""
-    if account.counted is None or account.left_on is None:
-        return account
-    left_on = account.left_on
-    by_order = {row.order: row for row in rows if pd.notna(row.needed)}
-    planned, made = [], []
-    for order in account.counted:
-        row = by_order.get(order)
-        if row is None:
-            planned.append(Dose(order, datetime.datetime.combine(left_on, END_OF_DAY), None, state=GONE))
-        elif pd.notna(row.made_on) and row.made_on.date() < left_on:
-            made.append(Dose(order, row.needed, made_amount(row), ordered_amount(row), MADE))
-        else:
-            planned.append(Dose(order, row.needed, ordered_amount(row), ordered_amount(row), listed_on=left_on))
-    return replace(account, planned=planned, made=made)
 
 
 @dataclass(eq=False)

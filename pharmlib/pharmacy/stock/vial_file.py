@@ -2,6 +2,8 @@
 
 import datetime
 import json
+from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,15 +12,28 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.remarks import collecting, warn
+from pharmlib.basics.remarks import collecting
 from pharmlib.basics.storage import check_version
 from pharmlib.loading.names import check_names, table_names
 from pharmlib.loading.units import convert_amounts, units_of
 from pharmlib.loading.unread import account_for_columns
+from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.pharmacy.export import checks
 from pharmlib.pharmacy.settings import Settings
-from pharmlib.pharmacy.stock.doses import LISTED, MADE, STATES, Dose, day_of
+from pharmlib.pharmacy.stock.doses import (
+    GONE,
+    LISTED,
+    MADE,
+    STATES,
+    Dose,
+    Row,
+    day_of,
+    made_amount,
+    ordered_amount,
+    rows_by_medication,
+)
 from pharmlib.pharmacy.vocabulary import OPTIONAL_VIAL_COLUMNS, VIAL_COLUMNS
+from pharmlib.pharmacy.wording import END_OF_DAY, day_name
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source, read_table
 from pharmlib.tables.table import Table
@@ -44,7 +59,6 @@ class Account:
     planned: list[Dose] = field(default_factory=list)  # the doses that this plan listed
     made: list[Dose] = field(default_factory=list)  # all earlier doses
     doubt: datetime.date | None = None  # through this day, the shelf may hold a vial that the file does not have
-    counted: list[str] | None = None  # Version 1 has only the ids of the planned and the made doses.
     by_hand: bool = True  # whether a person counted or corrected `vials`
 
     @property
@@ -53,25 +67,22 @@ class Account:
         return list(dict.fromkeys(self.made + self.planned))
 
 
-def read_open_vials(
-    source: Source, medications: pd.DataFrame, options: ReadOptions | None = None, settings: Settings | None = None
-) -> pd.DataFrame:
-    """The vials that the file lists, with the day they were `left_on` and the requests `counted` in them."""
-    rows = []
-    for name, account in read_accounts(source, medications, Settings.of(settings, options)).items():
-        counted = account.counted or [dose.order for dose in account.made + account.planned]
-        rows += [(name, vial.remaining, vial.expires, account.left_on, counted) for vial in account.vials]
-    vials = pd.DataFrame(rows, columns=["medication", "remaining", "expires", "left_on", "counted"])
-    return vials.astype({"expires": "datetime64[s]", "left_on": "datetime64[s]"})
+class VialFile(NamedTuple):
+    accounts: dict[str, Account]  # by medication
+    records: frozenset[str]  # as they stand in its cells
 
 
-def read_accounts(source: Source, medications: pd.DataFrame, settings: Settings) -> dict[str, Account]:
-    """What the file says of each medication. `medications` lists every vial size, also one that is out of stock."""
-    table = _read_rows(source, medications, settings)
+def read_vial_file(source: Source, pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date) -> VialFile:
+    """What the file says of each medication, in today's format. `requests` complete a file of version 1."""
+    sizes = pharmacy.medications.sizes
+    table = _open(source, pharmacy.settings.read_options(), today)
+    account_for_columns(table, OPTIONAL_VIAL_COLUMNS)
+    _check_vials(table, sizes, pharmacy.settings)
     accounts: dict[str, Account] = {}
     expected: dict[str, list[Vial]] = {}
+    ids: defaultdict[str, list[str]] = defaultdict(list)  # all that version 1 has of its doses
     confirmed = set()  # Emptying left_on says that a count found what the plan wrote.
-    for row in table.checked().dropna(subset="medication").itertuples():
+    for row in table.checked().fillna({"medication": ""}).itertuples():
         account = accounts.setdefault(row.medication, Account())
         if row.remaining > 0:
             account.vials.append(Vial(row.expires.date(), row.remaining))
@@ -80,61 +91,71 @@ def read_accounts(source: Source, medications: pd.DataFrame, settings: Settings)
         elif isinstance(row.record, str):
             confirmed.add(row.medication)
         try:
-            _read_record(row, account, expected)
+            if isinstance(row.record, str):
+                _read_record(row, account, expected)
+            elif pd.notna(row.left_on) and not row.format_version >= 2:
+                ids[row.medication] += _ids(row.counted)
         except _DAMAGED:
-            column = "record" if row.format_version >= 2 else "counted"
-            raise InputError(
-                f"{table.source}, row {row.Index}, column {column}: is not as pharmlib wrote it. "
-                "Count the open vials, and give only their medication, remaining and expires."
-            ) from None
-    _refuse_overfull(table, medications, expected)
-    _warn_of_emptied_records(table, expected)
+            column = "record" if isinstance(row.record, str) else "counted"
+            raise InputError(f"{table.source}, row {row.Index}, column {column}: is damaged.") from None
+    if any(dose.state != GONE and dose.needed.date() >= today for dose in accounts.pop("", Account()).doses):
+        raise InputError(f"{table.source}: records a bag of a medication that has left the table. Put that back in.")
+    _refuse_overfull(table, sizes, expected)
+    _refuse_emptied_records(table, expected)
+
     for name, account in accounts.items():
         account.vials.sort()
-        is_corrected = account.counted is None and account.vials != sorted(expected.get(name, []))
+        is_corrected = account.vials != sorted(expected.get(name, []))
         account.by_hand = account.left_on is None or is_corrected or name in confirmed
-    return accounts
+        if account.left_on and account.left_on > today:
+            raise InputError(f"{table.source}: was written by the plan of a later day, {day_name(account.left_on)}.")
+        if account.left_on and name in ids:
+            account.by_hand = pharmacy.settings.just_counted  # Version 1 cannot show a correction.
+            rows = rows_by_medication(requests)[name]
+            account.planned, account.made = _doses_of_version_1(ids[name], account.left_on, rows)
+    return VialFile(accounts, records_of(table.values))
 
 
-def read_records(path: Path, medications: pd.DataFrame, settings: Settings) -> tuple[dict[str, Account], bool]:
-    """Each record that can still be read in a file that is about to be replaced, and whether that is all of them."""
-    table = _open_quietly(path, settings)
-    if table is None:
-        return {}, False
-    rows = table.values
-    rows["medication"] = table_names(table.raw["medication"], medications, settings.spellings).fillna(
-        rows["medication"]
-    )
-    accounts: dict[str, Account] = {}
-    is_whole = "record" in table.raw or "counted" in table.raw
-    for row in rows.fillna({"medication": ""}).itertuples():
-        account = accounts.setdefault(row.medication, Account())
-        account.left_on = account.left_on or day_of(row.left_on)
-        try:
-            _read_record(row, account, {})
-        except _DAMAGED:
-            is_whole = False
-    return accounts, is_whole
+def records_of(rows: pd.DataFrame) -> frozenset[str]:
+    cells = rows.reindex(columns=["record", "counted"]).to_numpy().ravel()
+    return frozenset(cell for cell in cells if isinstance(cell, str) and cell)
 
 
-def content_of(path: Path, settings: Settings) -> object:
-    """What a vial file says. Its bytes will not do if it can be read, since a workbook holds the time of writing."""
-    table = _open_quietly(path, settings)
-    return path.read_bytes() if table is None else table.raw.to_csv()
+def records_in(path: Path, options: ReadOptions) -> frozenset[str] | None:
+    """Those of a file that is about to be replaced. None if they cannot be read."""
+    with suppress(InputError), collecting():  # Its remarks would be about a file that the plan does not use.
+        table = _open(path, options)
+        if "record" in table.raw or "counted" in table.raw:
+            return records_of(table.values)
+    return None
 
 
-def _open_quietly(path: Path, settings: Settings) -> Table | None:
-    try:
-        with collecting():  # They would be about a file that the plan does not use.
-            return _open(path, settings)
-    except InputError:
-        return None
+def _ids(cell: object) -> list[str]:
+    ids = json.loads(cell) if isinstance(cell, str) else []
+    if not isinstance(ids, list) or not all(isinstance(each, str) for each in ids):
+        raise ValueError(ids)
+    return ids
 
 
-def _open(source: Source, settings: Settings) -> Table:
-    options = settings.read_options()
-    table = read_table(source, VIAL_COLUMNS, OPTIONAL_VIAL_COLUMNS, options, name="open vials", any_sheet=True)
-    account_for_columns(table, OPTIONAL_VIAL_COLUMNS)
+def _doses_of_version_1(ids: list[str], left_on: datetime.date, rows: list[Row]) -> tuple[list[Dose], list[Dose]]:
+    """The planned and the made doses, by what today's requests say of each id. One that has left them was given."""
+    rows = [row for row in rows if pd.notna(row.needed)]
+    end_of_that_day = datetime.datetime.combine(left_on, END_OF_DAY)
+    gone = [order for order in dict.fromkeys(ids) if all(row.order != order for row in rows)]
+    planned = [Dose(order, end_of_that_day, None, state=GONE) for order in gone]
+    made = []
+    for row in rows:
+        day = day_of(row.made_on) or (left_on if row.order in ids else row.needed.date())
+        if row.made and day < left_on:
+            made.append(Dose(row.order, row.needed, made_amount(row), ordered_amount(row), MADE))
+        elif row.order in ids:
+            planned.append(Dose(row.order, row.needed, ordered_amount(row), ordered_amount(row), listed_on=left_on))
+    return planned, made
+
+
+def _open(source: Source, options: ReadOptions, today: datetime.date | None = None) -> Table:
+    kinds = VIAL_COLUMNS, OPTIONAL_VIAL_COLUMNS
+    table = read_table(source, *kinds, options, name="open vials", any_sheet=True, every_row=True, today=today)
     vials = table.values
     for column, default in {"left_on": pd.NaT, "counted": None, "record": None, "format_version": 1}.items():
         vials[column] = vials.get(column, default)
@@ -143,8 +164,7 @@ def _open(source: Source, settings: Settings) -> Table:
     return table
 
 
-def _read_rows(source: Source, medications: pd.DataFrame, settings: Settings) -> Table:
-    table = _open(source, settings)
+def _check_vials(table: Table, medications: pd.DataFrame, settings: Settings) -> None:
     vials = table.values
     names = table_names(table.raw["medication"], medications, settings.spellings)
     table.excused = (names.isna() & (vials["remaining"] == 0)).to_numpy()  # the record of a medication that was dropped
@@ -158,7 +178,6 @@ def _read_rows(source: Source, medications: pd.DataFrame, settings: Settings) ->
     # A plan does not know the hour of each dose, so a vial that expires during a day is not used on that day.
     ends_early = (vials["expires"] > day) & (vials["expires"] < day + pd.Timedelta(hours=23, minutes=59))
     vials["expires"] = day.mask(ends_early, day - pd.Timedelta(days=1))
-    return table
 
 
 def _refuse_overfull(table: Table, medications: pd.DataFrame, expected: dict[str, list[Vial]]) -> None:
@@ -171,7 +190,7 @@ def _refuse_overfull(table: Table, medications: pd.DataFrame, expected: dict[str
     table.checked()
 
 
-def _warn_of_emptied_records(table: Table, expected: dict[str, list[Vial]]) -> None:
+def _refuse_emptied_records(table: Table, expected: dict[str, list[Vial]]) -> None:
     """A plan writes a record in a medication's first row, and in each further row that is not there for a vial."""
     emptied = []
     for name, rows in table.values[table.values["format_version"] >= 2].groupby("medication", sort=False):
@@ -180,32 +199,22 @@ def _warn_of_emptied_records(table: Table, expected: dict[str, list[Vial]]) -> N
         if name not in expected or (blank & (rows["remaining"] == 0)).sum() > further_vials:
             emptied.append(name)
     if emptied:
-        warn(
-            f"{table.source}: the record of {', '.join(emptied)} is empty or gone, so the bags of earlier sheets are "
-            "no longer followed. Plan again from a copy that has it, or check those bags by hand."
-        )
+        raise InputError(f"{table.source}: the record of {', '.join(emptied)} is empty or gone.")
 
 
 def _read_record(row: Any, account: Account, expected: dict[str, list[Vial]]) -> None:
     def vials(entries: list[Any]) -> list[Vial]:
         return [Vial(datetime.date.fromisoformat(expires), _amount(remaining)) for expires, remaining in entries]
 
-    if not row.format_version >= 2:
-        if pd.notna(row.left_on):
-            ids = json.loads(row.counted) if isinstance(row.counted, str) else []
-            if not isinstance(ids, list) or not all(isinstance(each, str) for each in ids):
-                raise ValueError(ids)
-            account.counted = list(dict.fromkeys([*(account.counted or []), *ids]))
-    elif isinstance(row.record, str):
-        record = json.loads(row.record)
-        if "left" in record:  # Only the first cell of a long record has it.
-            expected.setdefault(row.medication, []).extend(vials(record["left"]))
-        account.before += vials(record.get("before", []))
-        account.opened += [(_amount(size), int(_amount(count))) for size, count in record.get("opened", [])]
-        account.planned += [_dose(*entry)._replace(state=LISTED) for entry in record.get("planned", [])]
-        account.made += [_dose(*entry) for entry in record.get("made", [])]
-        if record.get("doubt"):
-            account.doubt = datetime.date.fromisoformat(record["doubt"])
+    record = json.loads(row.record)
+    if "left" in record:  # Only the first cell of a long record has it.
+        expected.setdefault(row.medication, []).extend(vials(record["left"]))
+    account.before += vials(record.get("before", []))
+    account.opened += [(_amount(size), int(_amount(count))) for size, count in record.get("opened", [])]
+    account.planned += [_dose(*entry)._replace(state=LISTED) for entry in record.get("planned", [])]
+    account.made += [_dose(*entry) for entry in record.get("made", [])]
+    if record.get("doubt"):
+        account.doubt = datetime.date.fromisoformat(record["doubt"])
 
 
 def _dose(order: Any, needed: str, amount: Any, timestamp: Any, *since_version_3: Any) -> Dose:
