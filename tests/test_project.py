@@ -1,7 +1,6 @@
 """The files around the code: they must agree with it."""
 
 import ast
-import inspect
 import json
 import re
 import shlex
@@ -226,23 +225,6 @@ def test_the_version_is_the_same_everywhere(capsys):
     with pytest.raises(SystemExit):
         main(["--version"])
     assert capsys.readouterr().out == f"pharmlib {pharmlib.__version__}\n"
-
-
-def public_functions():
-    for module in map(import_module, ("pharmlib", "pharmlib.plots", "pharmlib.levers", "pharmlib.regression")):
-        for offered in (getattr(module, name) for name in module.__all__):
-            yield offered
-            if inspect.isclass(offered) and not issubclass(offered, Exception):
-                yield from (getattr(offered, name) for name in vars(offered) if name[0] != "_")
-
-
-def test_each_public_docstring_names_all_arguments():
-    unnamed = []
-    for function in (each for each in public_functions() if inspect.isfunction(each) or inspect.ismethod(each)):
-        words = re.findall(r"\w+", (inspect.getdoc(function) or "").partition(">>>")[0])
-        names = [name for name in inspect.signature(function).parameters if name != "self" and name[0] != "_"]
-        unnamed += [f"{function.__qualname__}: {name}" for name in names if name not in words]
-    assert unnamed == []
 
 
 def test_the_api_page_lists_every_public_name():

@@ -11,9 +11,14 @@ from contextlib import contextmanager
 
 from pharmlib import __version__
 from pharmlib.basics.errors import InputError
-from pharmlib.commands import pharmacy, simulate
+from pharmlib.commands import simulate
 from pharmlib.commands.notebook_run import NotebookFailed
 from pharmlib.commands.reproduction import reproduce
+
+_PHARMACY_COMMANDS = {
+    "plan": "say which doses to make today, and which vials to open",
+    "replay": "show what each policy would have cost on a real order history",
+}
 
 
 def _reproduce(args: argparse.Namespace) -> None:
@@ -22,7 +27,7 @@ def _reproduce(args: argparse.Namespace) -> None:
     print(f"Wrote {folder / 'notebooks'} and {folder / 'figures'}.")
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(chosen: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pharmlib", description="Which perishable doses should be made today?")
     parser.add_argument("--version", action="version", version=f"pharmlib {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -38,7 +43,12 @@ def _parser() -> argparse.ArgumentParser:
     command.set_defaults(run=_reproduce)
 
     simulate.add_commands(commands)
-    pharmacy.add_commands(commands)
+    for name, about in _PHARMACY_COMMANDS.items():
+        command = commands.add_parser(name, help=about, description=f"{about.capitalize()}.", allow_abbrev=False)
+        if name == chosen:  # The other commands need not load the planner.
+            from pharmlib.commands.pharmacy import add_options
+
+            add_options(command, name)
     return parser
 
 
@@ -61,7 +71,8 @@ def _log_shown() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 on success, 1 for a failed notebook, 2 for bad input, 130 after Ctrl-C."""
-    args = _parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = _parser(words[0] if words else "").parse_args(words)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # Not every console has a euro sign.
     try:

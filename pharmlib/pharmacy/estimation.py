@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from pharmlib.model.changes import take_as_given
 from pharmlib.model.instance import Instance
 from pharmlib.pharmacy.calendar import Pharmacy, days_after, days_of
 from pharmlib.pharmacy.export.history import read_history
-from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
+from pharmlib.pharmacy.settings import Settings, SettingsSource, warn_of_unused
 from pharmlib.policies.named import USERS
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
@@ -27,21 +26,15 @@ def estimate_instance(
     history: Source,
     medications: Source | Instance | None = None,
     *,
-    capacity: int | Sequence[int] | None = None,
-    open_days: Iterable[int] | None = None,
-    holidays: Iterable[Day] | None = None,
     options: ReadOptions | None = None,
     settings: SettingsSource = None,
     **more: Any,
 ) -> Instance:
     """The instance with this history's volume, medication mix, doses, lead times, cancellations and early share.
 
-    The arguments are those of `replay`: the `history`, `medications`, `capacity`, `open_days`, `holidays`, `options`,
-    `settings`, and `more` settings by name.
+    The arguments are those of `replay`.
     """
-    chosen = Settings.of(
-        settings, options, medications=medications, capacity=capacity, open_days=open_days, holidays=holidays, **more
-    )
+    chosen = Settings.of(settings, options, medications=medications, **more)
     for_policies = ["policy", "baseline", "weights", "vial_handling", "min_saving", *USERS]
     warn_of_unused("estimate_instance", more, for_policies)
     pharmacy = Pharmacy.of(chosen)

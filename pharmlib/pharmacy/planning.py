@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -30,7 +29,7 @@ from pharmlib.pharmacy.export.history import read_history
 from pharmlib.pharmacy.export.leaving_out import LEFT_OUT, left_out_counts, warn_of_made_bags
 from pharmlib.pharmacy.export.requests import read_requests
 from pharmlib.pharmacy.policy_notes import note_what_was_used, unused_options
-from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, files_among, warn_of_unused
+from pharmlib.pharmacy.settings import LEVERS, Day, Settings, SettingsSource, baseline_of, files_among, warn_of_unused
 from pharmlib.pharmacy.sheet.plan import Comparison, Plan, Sources
 from pharmlib.pharmacy.stock.following import Stock, accounts_after, export_starts, stock_today
 from pharmlib.pharmacy.stock.versions import read_vials
@@ -39,7 +38,6 @@ from pharmlib.pharmacy.wording import day_name, policy_name, some
 from pharmlib.policies.named import WEIGHING_RISK, our_name
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
-from pharmlib.policies.value_function import Weights
 from pharmlib.solvers.decision import Solver
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
@@ -55,47 +53,29 @@ def plan(
     *,
     date: Day | None = None,
     policy: str | Policy | None = None,
-    capacity: int | Sequence[int] | None = None,
-    open_vials: Source | None = None,
-    open_days: Iterable[int] | None = None,
-    holidays: Iterable[Day] | None = None,
-    history: Source | None = None,
-    weights: str | Path | Weights | None = None,
     options: ReadOptions | None = None,
     settings: SettingsSource = None,
     **more: Any,
 ) -> Plan:
     """Decide which requests to make on `date` (default: today). It reads its inputs and never changes them.
 
-    `policy` defaults to rolling. `open_days` counts from 0 for Monday. `history` gives `anticipatory` its forecast;
-    `weights` is for `lookahead`. `settings` is a TOML file or a `Settings`; any of its fields, such as
-    `same_day_cost`, `disposal_probability` or `baseline`, can also be given by name, which overrides it.
-    `medications` is the medication table, and `open_vials` the vial file. `capacity` is in doses a day, and `holidays`
-    are the closed dates. `options` say how to read the files, and `more` takes the other settings.
+    requests: the export of today's orders, as a file or a DataFrame.
+    medications: the medication table, or an instance.
+    policy: a name or a function. By default, rolling.
+    options: how to read the files.
+    settings: a TOML file or a `Settings`. Each of its fields, such as `open_vials` or `capacity`, can also be given by
+        name, which overrides it.
 
     >>> from pharmlib import DATA
     >>> today = plan(DATA / "example_requests.csv", DATA / "example_medications.csv", date="2026-03-02")
     >>> "0417" in today.to_dict()["make"]
     True
     """
-    chosen = Settings.of(
-        settings,
-        options,
-        medications=medications,
-        date=date,
-        policy=policy,
-        capacity=capacity,
-        open_vials=open_vials,
-        open_days=open_days,
-        holidays=holidays,
-        history=history,
-        weights=weights,
-        **more,
-    )
-    policies = [_policy_of(chosen), chosen.baseline]
+    chosen = Settings.of(settings, options, medications=medications, date=date, policy=policy, **more)
+    policies = [_policy_of(chosen), baseline_of(chosen)]
     needed_by = {"weights": "lookahead", "history": "anticipatory"}
     unused = [name for name, user in needed_by.items() if user not in policies]
-    warn_of_unused("plan", more | {"weights": weights, "history": history}, unused + unused_options(policies))
+    warn_of_unused("plan", more, unused + unused_options(policies))
     with collecting() as remarks:
         morning = _read_morning(requests, chosen)
         days_known = morning.queue["tau"].clip(upper=coming_days.FOLLOWED_DAYS) + 1
@@ -215,9 +195,9 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], remarks: Remarks) -> Plan
     settings = pharmacy.settings
     books = Books(pharmacy, DEFAULT_VIAL_HANDLING if settings.vial_handling is None else settings.vial_handling)
     chosen = _policy_of(settings)
-    policies = [chosen, settings.baseline]
+    policies = [chosen, baseline_of(settings)]
     policy = books.policy(chosen, morning.forecast)
-    baseline = books.policy(settings.baseline, morning.forecast)
+    baseline = books.policy(baseline_of(settings), morning.forecast)
 
     state = morning.state(books.instance)
     usual_later = _for_later_days(baseline, otherwise=baseline)
@@ -236,6 +216,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], remarks: Remarks) -> Plan
     new_vials = tables.vials_to_open(pharmacy, by_batch)
     accounts = accounts_after(morning.stock, own.after, timing["start"], new_vials)
     vial_file = vial_table(accounts)
+    vials_read = files_among(settings.open_vials)
 
     _warn_of_the_day(morning, own.costs, by_batch)
     coming_days.warn_of_overflow(load, own.course)
@@ -253,7 +234,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], remarks: Remarks) -> Plan
         notes=remarks.warnings + remarks.notes,
         inputs=inputs,
         warnings=remarks.warnings,
-        baseline=policy_name(settings.baseline),
+        baseline=policy_name(baseline_of(settings)),
         comparison=_compare(morning, state, own, usual),
         currency=pharmacy.currency,
         left_out=morning.left_out,
@@ -263,9 +244,7 @@ def _plan(morning: _Morning, inputs: tuple[Path, ...], remarks: Remarks) -> Plan
         units=pharmacy.units,
         time_zone=settings.time_zone,
         made_earlier_today=int((morning.done["made_on"].notna()).sum()),
-        _sources=Sources(
-            files_among(settings.open_vials), morning.records_read, settings.read_options(), settings.trial
-        ),
+        _sources=Sources(vials_read, morning.records_read, settings.read_options(), settings.trial),
     )
 
 

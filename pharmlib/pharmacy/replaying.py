@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,11 +25,10 @@ from pharmlib.pharmacy.export.history import History, read_history
 from pharmlib.pharmacy.policy_notes import note_what_was_used, unused_options
 from pharmlib.pharmacy.replay_result import AMOUNTS, Replay
 from pharmlib.pharmacy.risk import DayAheadRisk, cancelled_on_the_day
-from pharmlib.pharmacy.settings import Day, Settings, SettingsSource, warn_of_unused
+from pharmlib.pharmacy.settings import Settings, SettingsSource, baseline_of, warn_of_unused
 from pharmlib.pharmacy.what_ifs import levers_of, on_clinic_days, with_savings
 from pharmlib.pharmacy.wording import day_name, policy_name, some
 from pharmlib.policies.named import labelled, looks_at_risk
-from pharmlib.policies.value_function import Weights
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
 
@@ -43,34 +41,31 @@ def replay(
     medications: Source | Instance | None = None,
     policies: str | Sequence[str | Policy] | Mapping[str, str | Policy] | None = None,
     *,
-    capacity: int | Sequence[int] | None = None,
-    open_days: Iterable[int] | None = None,
-    holidays: Iterable[Day] | None = None,
-    weights: str | Path | Weights | None = None,
     options: ReadOptions | None = None,
     settings: SettingsSource = None,
     **more: Any,
 ) -> Replay:
     """Run a history through each policy, day by day, with only what was known on that day.
 
-    `policies` holds names, or maps labels to names and callables. `open_days` counts from 0 for Monday. `settings` is
-    a TOML file or a `Settings`; any of its fields, such as `baseline`, can also be given by name, which overrides it.
-    So can the levers of docs/what-ifs.md: `round_within`, `bands`, `reassign_within` and `clinic_days`.
-    `medications` is the medication table. `capacity` is in doses a day, `holidays` are the closed dates, and `weights`
-    are for `lookahead`. `options` say how to read the files, and `more` takes the other settings, such as `go_ahead`.
+    history: past orders, as a file or a DataFrame.
+    medications: the medication table, or an instance.
+    policies: names, or a dict from labels to names and functions.
+    options: how to read the files.
+    settings: a TOML file or a `Settings`. Each of its fields, such as `baseline`, `go_ahead` or a lever of
+        docs/what-ifs.md, can also be given by name, which overrides it.
 
     >>> from pharmlib import DATA
     >>> result = replay(DATA / "example_history.csv", DATA / "example_medications.csv", "zgt,rolling")
     >>> result.totals["saving"].idxmax()
     'rolling'
     """
-    named = {"capacity": capacity, "open_days": open_days, "holidays": holidays, "weights": weights}
-    chosen = Settings.of(settings, options, **{"medications": medications, "policy": policies, **named, **more})
-    default = list(dict.fromkeys([chosen.baseline, *DEFAULT_POLICIES]))
+    chosen = Settings.of(settings, options, **{"medications": medications, "policy": policies, **more})
+    baseline = baseline_of(chosen)
+    default = list(dict.fromkeys([baseline, *DEFAULT_POLICIES]))
     compared = labelled(default if chosen.policy is None else chosen.policy)
-    everyone = [*compared.values(), chosen.baseline]
+    everyone = [*compared.values(), baseline]
     unused = unused_options(everyone) + ([] if "lookahead" in everyone else ["weights"])
-    warn_of_unused("replay", more | {"weights": weights}, unused)
+    warn_of_unused("replay", more, unused)
     with collecting() as remarks:
         pharmacy = Pharmacy.of(chosen)
         past = read_history(history, pharmacy.medications.usable, chosen)
@@ -86,9 +81,9 @@ def replay(
 
         totals, parts = {}, {}
         with plain_if_small(len(everyone) * days_known(orders)):
-            usual = _outcome(books, past, orders, chosen.baseline, policy_name(chosen.baseline))
+            usual = _outcome(books, past, orders, baseline, policy_name(baseline))
             for label, policy in compared.items():
-                is_usual = policy == chosen.baseline and not levers
+                is_usual = policy == baseline and not levers
                 own = usual if is_usual else _outcome(books, past, moved, policy, label, levers)
                 totals[label] = own.totals
                 parts[label] = own.by_medication.assign(saving=usual.by_medication["lost"] - own.by_medication["lost"])
@@ -105,7 +100,7 @@ def replay(
         current_practice=usual.totals.to_dict(),
         notes=remarks.notes,
         warnings=remarks.warnings,
-        baseline=policy_name(chosen.baseline),
+        baseline=policy_name(baseline),
         currency=pharmacy.currency,
         levers=levers.in_words(),
         day_ahead_risk=risk.share if past.records_cancellations else None,

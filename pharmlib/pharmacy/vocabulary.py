@@ -37,7 +37,7 @@ OPTIONAL_VIAL_COLUMNS: dict[str, Kind] = {
 }
 # Of a plan's table of requests. The user's own columns follow them.
 PLAN_COLUMNS = ["request", "medication", "dose", "appointment", "action", "reason", "unit", "time", "use_by"]
-PLAN_COLUMNS += ["duration_hours", "batch", "caution", "unconfirmed"]
+PLAN_COLUMNS += ["duration_hours", "batch", "caution", "unconfirmed", "queued"]
 
 # Patterns of headers in lower case, with _ for a space. They give advice, and find a status or a unit.
 USUAL_HEADERS = {

@@ -1,15 +1,18 @@
 """Delimited text as grids: its encoding, and its rows under each delimiter that it might have."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+from charset_normalizer.utils import iana_name
+
 from pharmlib.basics.errors import InputError
 from pharmlib.tables.grids import Grid, check_rows
 
+_USUAL_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _DELIMITERS = ",;\t|"
 _OTHER_FORMATS = {  # by how they start
     r"(<\?xml[^>]*>\s*)?<(!doctype html|html|head|meta|style|body|div|table|!--)|mime-version:": "a web page (HTML)",
@@ -18,13 +21,6 @@ _OTHER_FORMATS = {  # by how they start
 }
 _COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"Rar!\x1a")
 _TEXT_AS_FORMULA = re.compile(r'^="([^"]*)"$')  # Exports write ="0041" to keep a spreadsheet from dropping the zeros.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
 
 def text_grids(path: str | Path, content: bytes, encoding: str | None) -> list[Grid]:
@@ -32,7 +28,7 @@ def text_grids(path: str | Path, content: bytes, encoding: str | None) -> list[G
         raise InputError(f"{path}: is a compressed file. Unpack it first; only a zip file is read as it is.")
     if content.startswith(b"%PDF"):
         raise InputError(f"{path}: is a PDF document, not a table. Export the report as xlsx or CSV.")
-    text = _decode(path, content, encoding)
+    text = decode(path, content, encoding).rstrip("\x1a")  # the end-of-file mark of DOS programs
     advice = "Open it in a spreadsheet program, and save it as xlsx or CSV."
     for start, what in _OTHER_FORMATS.items():
         if re.match(rf"\s*({start})", text, re.IGNORECASE):
@@ -43,27 +39,15 @@ def text_grids(path: str | Path, content: bytes, encoding: str | None) -> list[G
     return [Grid(partial(_split, path, text, delimiter), delimiter) for delimiter in delimiters]
 
 
-def _decode(path: str | Path, content: bytes, encoding: str | None) -> str:
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_encoding(content)
-    advice = "Save it as xlsx or CSV UTF-8, or name its encoding with --encoding."
-    try:
-        text = content.decode(encoding)
-    except UnicodeError as error:
-        row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{path}, row {row}: is not {encoding} text. {advice}") from error
-    if "\0" in text:
-        raise InputError(f"{path}: holds NUL characters, so it is damaged or not a table. {advice}")
-    return text.rstrip("\x1a")  # the end-of-file mark of DOS programs
-
-
-def _unmarked_encoding(content: bytes) -> str:
-    start = content[:100]
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    # Any bytes pass for cp1252, so take it only for lone accents: runs of them are another script's code page.
-    western = content.decode("utf-8", "ignore").isascii() and not re.search(rb"[\xc0-\xff]{4}", content)
-    return "cp1252" if western else "utf-8"
+def decode(path: str | Path, content: bytes, encoding: str | None = None) -> str:
+    """`encoding` is for a file that is none of the usual ones."""
+    named = iana_name(encoding or "utf_8", strict=False)
+    readings = from_bytes(content, cp_isolation=[named, *_USUAL_ENCODINGS], threshold=1, preemptive_behaviour=False)
+    # Left to choose, the library takes a UTF-8 table with a few euro signs for cp1252.
+    best = max(readings, key=lambda each: (each.encoding == "utf_8", each.encoding == named), default=None)
+    if best is None or "\0" in str(best):
+        raise InputError(f"{path}: is damaged, or is not UTF-8, UTF-16 or cp1252 text. Name another with --encoding.")
+    return str(best)
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -123,13 +123,18 @@ def test_an_ambiguous_date_is_one_message_that_names_the_option(path):
         ("\n\n", "is empty"),
         (b"\xd0\xcf\x11\xe0 old", "old .xls"),
         (b"PK\x03\x04 cut off", "damaged"),
-        (CLEAN.replace("007", "0\0").encode(), "NUL"),
-        (CLEAN.replace("é8", "Доза").encode("cp1251"), "row 3.*--encoding"),
+        (CLEAN.replace("007", "0\0").encode(), "is damaged"),
+        (CLEAN.encode() + b"\x81", "--encoding"),
     ],
 )
 def test_a_broken_file_is_refused_with_its_cause(path, content, cause):
     with pytest.raises(InputError, match=cause):
         read(path, content)
+
+
+def test_euro_signs_do_not_make_utf_8_pass_for_cp1252(path):
+    content = "id;dose;day\n€250,00;1;2026-03-02\n€1.250,00;2;2026-03-02\n"
+    assert read(path, content)["id"].tolist() == ["€250,00", "€1.250,00"]
 
 
 def test_options_are_checked_and_an_encoding_is_obeyed(path):

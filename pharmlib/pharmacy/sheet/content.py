@@ -162,7 +162,7 @@ def after_today(plan: Plan) -> dict[str, list[list[str]]]:
 def _not_counted(plan: Plan) -> pd.Series:
     """By appointment day, how many requests the policy left out although they may have to be made."""
     requests = plan.requests
-    is_held = (requests["action"] == "wait") & ~requests["reason"].str.contains(NOT_TODAY, regex=False)
+    is_held = (requests["action"] == "wait") & ~requests["queued"]
     return requests["appointment"][is_held | (requests["action"] == "attention")].value_counts()
 
 

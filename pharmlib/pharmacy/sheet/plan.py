@@ -43,6 +43,7 @@ class Plan:
     date, policy, baseline: the day, and the names of the two policies that are compared.
     requests: each request's action and reason, and then the user's columns that are shown. `caution` is the part of
         the reason that is about safety. `unconfirmed` marks a bag that is not known to hold the ordered `dose`.
+        `queued` marks the requests that the policy decided on: not those that are held or in doubt.
     batches: the doses that are made together, with their vials. A request's `batch` is its row here. Of a capped
         leftover, known requests will use the amount `wanted`, and the rest has the value `at_risk`.
     medications: the batches added up: what is made, drawn from open vials, left over and capped.

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-from filelock import FileLock
 
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import collecting
@@ -113,6 +112,8 @@ def _refuse_lost_records(
 
 def locked(path: Path) -> AbstractContextManager[object]:
     """No other plan writes this vial file meanwhile. The system frees the lock of a run that crashes."""
+    from filelock import FileLock  # A trial need not wait for this import.
+
     path = path.resolve()
     try:
         return FileLock(path.with_name(f".{path.name}.lock"), mode=0o666).acquire(_LOCK_SECONDS)
