@@ -147,7 +147,8 @@ def labour(state, decision):
 
 def test_a_cost_of_ones_own_is_a_measure(one_drug):
     patients = table(("a", 60, 0, 0), ("a", 40, 0, 1))
-    results = simulate(one_drug(), "on-the-day,myopic", days=2, patients=patients, costs={"labour": labour})
+    instance = one_drug(disposal_probability=0)
+    results = simulate(instance, "on-the-day,myopic", days=2, patients=patients, costs={"labour": labour})
     assert results.by_day["labour"].tolist() == [25, 25, 25, 0]
     assert results.saving("on-the-day", "avoidable + labour")["mean"].item() == 200 + 25
     assert results.to_dict()["policies"]["myopic"]["labour"]["mean"] == 25 and "labour" in repr(results)
@@ -198,7 +199,7 @@ def test_against_refuses_other_patients(toy):
 def test_an_infeasible_action_names_the_policy_the_day_and_the_request(one_drug, more):
     patients = table(("a", 60, 0, 7), ("a", 40, 0, 3))
     with pytest.raises(InfeasibleAction, match=r"policy idle on day 3: request 1 \(40 of medication a"):
-        simulate(one_drug(), {"idle": lambda state: state.tau < 0}, patients=patients, **more)
+        simulate(one_drug(disposal_probability=0), {"idle": lambda state: state.tau < 0}, patients=patients, **more)
 
 
 def test_patients_must_arrive_within_the_run(toy):

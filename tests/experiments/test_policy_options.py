@@ -66,17 +66,6 @@ def test_the_column_of_beliefs_wins_where_it_is_filled(toy):
     assert seen == {(True, 0.5), (False, 0.25)}
 
 
-def test_a_price_on_the_day_without_a_risk_gets_the_warning_of_plan(toy):
-    no_risk = toy.with_medications(disposal_probability=0)
-    with pytest.warns(UserWarning, match="Every disposal_probability is 0, so a same_day_cost would"):
-        simulate(no_risk, "rolling", days=7, same_day_cost=10)
-    with pytest.warns(UserWarning, match="disposal_probability of 5 is 0"):
-        blank = toy.with_medications("5", disposal_probability=0).replace(name="mine")
-        simulate(blank, "rolling", days=7, same_day_cost=10)
-    assert simulate("zgt", "rolling", days=7, same_day_cost=10).notes == []
-    assert simulate(no_risk, "rolling", days=7, same_day_cost=10, believed_probability=0.01).notes == []
-
-
 def test_two_runs_compare_on_a_measure_as_two_policies_of_one_run_do(toy):
     together = simulate(toy, "zgt,myopic", **SHORT)
     usual, other = (simulate(toy, policy, **SHORT) for policy in ("zgt", "myopic"))

@@ -10,7 +10,7 @@ def made(state, **thresholds):
     return state.dose[make_policy("by-hand", state.instance, **thresholds)(state).make].tolist()
 
 
-def with_pencil(state, dear, margin):
+def with_pencil(state, dear, margin=None):
     """The four steps of the manual, in exact fractions."""
     queue = state.frame().assign(dose=[Fraction(str(dose)) for dose in state.dose])
     make = queue["must"].copy()
@@ -20,7 +20,8 @@ def with_pencil(state, dear, margin):
         if own["must"].any() and not smallest["cap_days"] and vial * smallest["price_per_unit"] >= dear:
             for row in sorted(own[own["may"] & ~own["must"]].itertuples(), key=lambda row: (row.tau, row.Index)):
                 total = sum(own["dose"][make[own.index]])
-                make[row.Index] = -total % vial - -(total + row.dose) % vial > margin * row.dose * row.tau
+                share = Fraction(row.eta) if margin is None else margin
+                make[row.Index] = -total % vial - -(total + row.dose) % vial > share * row.dose * row.tau
     return make.tolist()
 
 
@@ -50,7 +51,7 @@ def test_day_ahead_follows_the_manual(zgt):
     full_days = []
     for day in range(19):
         state = simulator.morning()
-        queue = state.frame().assign(make=with_pencil(state, 300, Fraction(1, 100)))
+        queue = state.frame().assign(make=with_pencil(state, 300))
         queue["value"] = queue["dose"] * queue["medication"].map(table["price_per_unit"])
         may_join = queue["may"] & ~queue["make"] & ~queue["medication"].isin(watched)
         cheap = queue[may_join & (queue["tau"] <= state.day["gap"]) & (queue["value"] < 1000)]
@@ -81,8 +82,27 @@ def test_one_pass_from_the_earliest_appointment(one_drug):
 def test_the_cut_must_be_more_than_the_margin(one_drug):
     state = State.of(one_drug(price_per_unit=10), [("a", 10, 0), ("a", 125, 2)])  # It cuts 25: a tenth for each day.
     assert [made(state, margin=margin) for margin in (0.1, 0.099)] == [[10], [10, 125]]
-    policy = make_policy("by-hand", state.instance)
+    policy = make_policy("by-hand", state.instance, margin=0.01)
     assert [policy.with_surcharge(euros)(state).make.sum() for euros in (224, 226)] == [2, 1]
+
+
+@pytest.mark.parametrize("name", ["by-hand", "day-ahead"])
+def test_the_default_margin_is_each_doses_own_risk_as_the_policy_sees_it(one_drug, name):
+    """The second dose cuts the leftover by a tenth of itself for each day that it is early."""
+    instance = one_drug(price_per_unit=10)
+    state = State.of(instance, [("a", 10, 0), ("a", 125, 2)])
+    policy = make_policy(name, instance)
+    assert [policy(state.with_eta(eta)).make[1] for eta in ([0.5, 0.099], [0, 0.1])] == [True, False]
+
+    patients = pd.DataFrame({"medication": "a", "dose": [10, 125], "ordered": 0, "appointment": [0, 2]})
+
+    def early_doses(true, **options):
+        table = patients.assign(disposal_probability=true)
+        return simulate(instance, name, patients=table, **options).by_day["early_doses"][0]
+
+    assert (early_doses(0.099), early_doses(0.099, believed_probability=0.1)) == (1, 0)
+    assert (early_doses(0.1), early_doses(0.1, believed_probability=0.099)) == (0, 1)
+    assert early_doses(0.1, believed_probability=0.5, margin=0.099) == 1
 
 
 def test_its_options_belong_to_it(toy, zgt):

@@ -121,7 +121,8 @@ def test_on_the_day_makes_only_what_is_due(one_drug):
     "name", ["myopic", "least-spillage", "risk-aware", "zgt-new-rule", "zgt-new-rule-fits", "zgt-best-rule"]
 )
 def test_a_dose_is_made_early_only_if_it_gains_the_surcharge_and_is_allowed(one_drug, name):
-    state = State.of(one_drug(), [("a", 60, 0), ("a", 40, 2)])  # The second saves €80 of spillage.
+    instance = one_drug(disposal_probability=0)
+    state = State.of(instance, [("a", 60, 0), ("a", 40, 2)])  # The second saves €80 of spillage.
     policy = make_policy(name, state.instance)
     assert policy.with_surcharge(79)(state).make.tolist() == [True, True]
     assert policy.with_surcharge(81)(state).make.tolist() == [True, False]

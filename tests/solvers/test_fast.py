@@ -57,7 +57,8 @@ def test_the_mip_prices_vials_and_caps_as_the_model_does(features):
 
 @pytest.mark.parametrize("solver", ["fast", "pyomo"])
 def test_among_equal_optima_the_fewest_doses_win(one_drug, solver):
-    state = State.of(one_drug(), [("a", 60, 0), ("a", 100, 1), ("a", 20, 1), ("a", 20, 1), ("a", 140, 2)])
+    requests = [("a", 60, 0), ("a", 100, 1), ("a", 20, 1), ("a", 20, 1), ("a", 140, 2)]
+    state = State.of(one_drug(disposal_probability=0), requests)
     assert make_policy("myopic", state.instance, solver=solver)(state).make.tolist() == [1, 0, 0, 0, 1]
 
 

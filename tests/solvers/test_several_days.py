@@ -131,7 +131,8 @@ def test_a_long_queue_is_levelled_too(one_drug):
 
 
 def test_a_limit_of_a_requests_own_and_the_surcharge_hold(one_drug):
-    state = State.of(one_drug(), [("a", 60, 0), ("a", 40, 1)])  # Together they save €80 today, and €120 tomorrow.
+    instance = one_drug(disposal_probability=0)
+    state = State.of(instance, [("a", 60, 0), ("a", 40, 1)])  # Together they save €80 today, and €120 tomorrow.
     policy = make_policy("rolling", state.instance, discount=0.5)
     assert policy.with_surcharge(139)(state).make.tolist() == [True, True]
     assert policy.with_surcharge(141)(state).make.tolist() == [True, False]
