@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from pharmlib.basics.compiler import compiled
 from pharmlib.basics.errors import check_choice, check_number
-from pharmlib.experiments.memory import one_run
+from pharmlib.experiments.memory import after_reset
 from pharmlib.experiments.simulator import Simulator
 from pharmlib.model.costs import LEDGER, TOTALS
 from pharmlib.model.instance import Instance, as_instance
@@ -31,7 +29,7 @@ def record_days(
     simulator = Simulator(instance, sample_patients(instance, days, rng))
     names = feature_names(instance)
     phi = np.empty((days, len(names)))
-    with one_run({"policy": decide}, warnings.warn):
+    with after_reset([decide]):
         for day in range(days):
             simulator.step(decide)
             compiled(fill_features)(simulator.waiting(), (day + 1) % 7, len(instance.names), phi[day])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import SolverFailed
-from pharmlib.experiments.memory import one_run
+from pharmlib.experiments.memory import afresh
 from pharmlib.experiments.own_costs import Costs, believing, charging
 from pharmlib.experiments.simulator import Ledger, Simulator
 from pharmlib.experiments.with_levers import run_with_levers
@@ -61,15 +61,15 @@ class Experiment:
 
         within, beyond = days[: self.days], days[self.days :]
         simulator = Simulator(self.levers.instance, patients, within, beyond=beyond, _quiet=True)
-        costs = {f"cost {name!r}": cost for name, cost in self.costs.items()}
+        used_again = self.replications > 1 or (len(policies) > 1 and len(self.costs) > 0)
         runs = []
-        for label, policy in policies.items():
+        for label, given in policies.items():
             try:
-                with one_run({f"policy {label!r}": policy, **costs}, notes.append, self.replications > 1):
-                    seeing = policy
+                with afresh([given, *self.costs.values()], used_again) as (policy, *functions):
                     if believed is not None and looks_at_risk(policy):  # The others stay compiled.
-                        seeing = believing(policy, believed)
-                    runs.append(self._run(seeing, simulator, beyond, delay, progress))
+                        policy = believing(policy, believed)
+                    costs = dict(zip(self.costs, functions, strict=True))
+                    runs.append(self._run(policy, costs, simulator, beyond, delay, progress))
             except InfeasibleAction as error:
                 error.policy = label
                 raise
@@ -92,10 +92,12 @@ class Experiment:
             own.notes.append("seed has no effect: the patients are given, with their cancellations.")
         return own
 
-    def _run(self, policy: Policy, simulator: Simulator, beyond: np.ndarray, delay: np.ndarray, progress: bool) -> Run:
+    def _run(
+        self, policy: Policy, costs: Costs, simulator: Simulator, beyond: np.ndarray, delay: np.ndarray, progress: bool
+    ) -> Run:
         amounts: list[list[float]] = []
-        if self.costs:
-            policy = charging(policy, self.costs, amounts)
+        if costs:
+            policy = charging(policy, costs, amounts)
         effects = None
         if self.levers:
             patients, days = simulator.patients, simulator.days

@@ -82,7 +82,7 @@ def simulate(
     believed_probability: the chance of cancellation per night that every policy sees. Patients still cancel, and costs
         are still booked, by the true one. A figure in the patients' column of that name wins.
 
-    A policy or cost that has a reset() method gets it called before each run.
+    Each run gets its own copy of a policy or cost, unless that has a reset() method, which is then called before it.
     docs/experiments.md and docs/what-ifs.md have the details.
 
     >>> results = simulate("toy", "on-the-day,myopic", days=28, replications=3, workers=1)

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from pharmlib.basics.compiler import compiled, kernel
 from pharmlib.basics.errors import InputError, SolverFailed
-from pharmlib.experiments.memory import one_run
+from pharmlib.experiments.memory import after_reset
 from pharmlib.model.calendar import CLOSED, Calendar
 from pharmlib.model.costs import LEDGER, settle_day
 from pharmlib.model.deadlines import due_on_closed_days, with_deadlines
@@ -136,7 +136,7 @@ class Simulator:
 
         `progress` shows a bar.
         """
-        with one_run({"policy": policy} if self.today == 0 else {}, warnings.warn):
+        with after_reset([policy] if self.today == 0 else []):
             return self.follow(policy, len(self.days), progress)
 
     def follow(self, policy: Policy | str, last: int, progress: bool = False) -> Ledger:

@@ -3,7 +3,7 @@
 import pickle
 import subprocess
 import sys
-import tracemalloc
+import threading
 import warnings
 from dataclasses import dataclass
 from functools import partial
@@ -83,28 +83,74 @@ def test_reset_is_called_for_a_bound_method(toy, handed):
     assert totals["early_doses"].tolist() == [20, 20]
 
 
+def in_a_closure():
+    budget = Budget()
+    return lambda state: budget(state)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("made", [Budget, lambda: Budget().__call__, lambda: partial(Budget()), in_a_closure])
+def test_each_run_gets_its_own_copy_of_what_has_no_reset(toy, made, workers):
+    policy = made()
+    with joblib.parallel_config(backend="threading"):
+        totals = simulate(toy, {"a": policy, "b": policy}, days=14, replications=3, workers=workers).totals
+    assert totals["early_doses"].tolist() == [20] * 6
+
+
 @pytest.mark.slow
-def test_a_scripts_memory_is_remarked_in_workers_too():
+def test_a_scripts_own_variables_start_afresh_for_any_number_of_workers():
     script = """
 import pharmlib
-spent = {"days": 0}
-def counting(state):
-    spent["days"] += 1
-    return state.must
-print(pharmlib.simulate("toy", counting, days=3, replications=2, workers=2).notes)
+calls = []
+def first_day_only(state):
+    calls.append(1)
+    return state.may if len(calls) == 1 else state.must
+for workers in (1, 2):
+    results = pharmlib.simulate("toy", first_day_only, days=2, replications=20, workers=workers)
+    print(results.totals["early_doses"].sum())
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "changed during a run" in done.stdout
+    alone, spread = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split()
+    assert int(alone) == int(spread) > 20
 
 
-def test_large_data_is_not_copied_to_look_for_a_memory(toy):
-    table = pd.DataFrame({"numbers": np.zeros(10**7)})
-    simulate(toy, lambda state: state.must, days=1)  # compiles
-    tracemalloc.start()
-    simulate(toy, lambda state: state.must | (len(table) == 0), days=1)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 10**7
+def test_the_callers_own_object_stays_as_it_was_and_so_does_a_cost(toy):
+    budget = Budget()
+    fees = simulate(toy, {"a": budget, "b": budget}, days=14, costs={"fee": TieredFee()}).totals["fee"]
+    assert fees[0] == fees[1] > 0 and budget.left == 20
+
+
+@pytest.mark.parametrize("kind", [Budget, RenewedBudget])
+def test_a_policy_and_a_cost_that_share_a_memory_still_do(toy, kind):
+    budget = kind()
+    costs = {"left": lambda *_: budget.left}
+    days = simulate(toy, budget, days=14, replications=2, costs=costs, workers=1).by_day
+    assert (days["left"] == 20 - days.groupby("replication")["early_doses"].cumsum()).all()
+
+
+def test_an_extension_that_remembers_starts_afresh(toy):
+    days = []
+
+    def nothing_early_at_first(model, state):
+        days.append(1)
+        if len(days) == 1:
+            for i in np.flatnonzero(~state.must):
+                model.a[i].fix(0)
+
+    policy = make_policy("least-spillage", toy, extend=nothing_early_at_first)
+    assert simulate(toy, policy, days=1, replications=4, workers=1).totals["early_doses"].tolist() == [0] * 4
+
+
+def test_a_function_can_keep_a_log_of_a_single_run(toy):
+    seen = []
+    simulate(toy, ["zgt", lambda state: seen.append(len(state.queue)) or state.must], days=7)
+    assert len(seen) == 7
+
+
+def test_what_cannot_be_copied_is_told_to_get_a_reset(toy):
+    budget = Budget()
+    budget.lock = threading.Lock()
+    with pytest.warns(UserWarning, match=r"cannot be copied.*reset\(\)"):
+        simulate(toy, budget, days=2)
 
 
 def test_days_beyond_the_run_silence_no_warning(toy):
@@ -123,40 +169,6 @@ def test_reset_reaches_costs_run_and_replay(toy):
     files = DATA / "example_history.csv", DATA / "example_medications.csv"
     lost = replay(*files, {"a": spent, "b": spent, "none": Budget(0)}).totals["lost"]
     assert lost["a"] == lost["b"] != lost["none"]
-
-
-def test_a_memory_without_reset_is_remarked_when_it_is_used_again(toy):
-    counts = {"days": 0}
-
-    def counting(state):
-        counts["days"] += 1
-        return state.must
-
-    for policy in (Budget(), counting, Budget().__call__, partial(Budget())):
-        with pytest.warns(UserWarning, match=r"policy 'own' changed during a run.*reset\(\)"):
-            simulate(toy, {"own": policy}, days=7, replications=2, workers=1)
-    with pytest.warns(UserWarning, match="cost 'fee' changed"):
-        simulate(toy, "myopic,rolling", days=7, costs={"fee": TieredFee()})
-    budget = Budget()
-    simulate(toy, budget, days=7)
-    with pytest.warns(UserWarning, match="changed during a run"):
-        run(toy, budget, replication_patients(toy, 7))
-
-
-def test_our_own_policies_and_a_recorder_that_runs_once_raise_no_alarm(toy):
-    forecasting = make_policy("anticipatory", toy)
-    table = toy.medications
-
-    def wrapped(state):
-        return forecasting(state) if table["vial_size"].sum() else state.must
-
-    extended = make_policy("rolling", toy, extend=lambda model, state: None)
-    simulate(toy, [*pharmlib.POLICIES, forecasting, wrapped, extended], days=2, replications=2, workers=1)
-    seen = []
-    simulate(toy, lambda state: seen.append(len(state.queue)) or state.must, days=7)
-    assert len(seen) == 7
-    for left in (20, 0):
-        simulate(toy, Budget(left), days=7)
 
 
 @pytest.mark.parametrize(
