@@ -38,6 +38,7 @@ class Replication(NamedTuple):
     patients: str  # a digest, by which two experiments can tell that they met the same
     notes: list[str]
     on_closed_days: int
+    fits_risk: bool  # whether about as many patients cancelled as their probabilities say
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class Experiment:
     believed_probability: float | None = None
 
     def replicate(self, policies: Mapping[str, Policy], replication: int, progress: bool = False) -> Replication:
-        patients, believed, notes = self._patients(random_stream(self.seed, TESTING, replication))
+        patients, believed, notes, fits_risk = self._patients(random_stream(self.seed, TESTING, replication))
         digest = _digest(patients)
         days = self.calendar.days(0, max(self.days, int(patients.appointment.max(initial=0))) + LOOK_AHEAD)
         delay = self.levers.delays(patients.requests["medication"], patients.appointment, days[: self.days])
@@ -77,7 +78,7 @@ class Experiment:
                 error.policy = label
                 error.replication = replication
                 raise
-        return Replication(runs, digest, notes, due_on_closed_days(patients, within))
+        return Replication(runs, digest, notes, due_on_closed_days(patients, within), fits_risk)
 
     def _patients(self, rng: np.random.Generator) -> OwnPatients:
         instance = self.levers.instance

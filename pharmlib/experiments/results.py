@@ -78,12 +78,13 @@ class Results:
     _own_costs: dict[str, np.ndarray] = field(default_factory=dict)  # each by replication, policy and day
     _digests: list[str] = field(default_factory=list)  # of each replication's patients
     _prices: np.ndarray | float = 1.0  # per medication: its lowest price per unit
+    _measure: str = "avoidable"  # the default of `summary` and `saving`
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
         replications, _, days, _ = self._days.shape
         line = " ".join([f"Mean euros in {days:,} days, over {replications:,} run(s).", *self.notes])
-        means = self.totals.groupby("policy", sort=False)[[*PARTS, "avoidable", *self._own_costs]].mean()
-        return line, means.round().astype(int)
+        means = {measure: self.samples(measure).mean() for measure in [*PARTS, self._measure, *self._own_costs]}
+        return line, pd.DataFrame(means).round().astype(int)
 
     def __repr__(self) -> str:
         return as_text(*self._overview())
@@ -129,17 +130,23 @@ class Results:
         values = self.totals[parts].sum(axis=1).to_numpy().reshape(len(self.policies), -1)
         return pd.DataFrame(values.T, columns=pd.Index(self.policies, name="policy"))
 
-    def summary(self, measure: str = "avoidable") -> pd.DataFrame:
-        """Per policy, the mean of a measure and its 95% interval."""
-        return self.samples(measure).apply(interval).T
+    def summary(self, measure: str | None = None) -> pd.DataFrame:
+        """Per policy, the mean of a measure and its 95% interval.
 
-    def saving(self, baseline: str, measure: str = "avoidable") -> pd.DataFrame:
+        The default is "avoidable". That is an expected cost, so it says nothing of given patients whose cancellations
+        do not fit their probabilities. For those it is the realised "spillage + discarded + caps + overtime".
+        """
+        return self.samples(measure or self._measure).apply(interval).T
+
+    def saving(self, baseline: str, measure: str | None = None) -> pd.DataFrame:
         """Per other policy, what it saves against `baseline` on the same patients, with the paired 95% interval.
 
-        The columns mean, low and high are in the unit of the `measure`. percent is that mean over the baseline's. Its
-        interval, percent_low to percent_high, allows for the chance in both means, by the delta method.
+        The `measure` defaults as in `summary`, and the columns mean, low and high are in its unit. percent is that mean
+        over the baseline's. Its interval, percent_low to percent_high, allows for the chance in both means, by the
+        delta method.
         """
         check_choice("baseline", baseline, self.policies)
+        measure = measure or self._measure
         return self._saved_on(self.samples(measure)[baseline], measure).drop(index=baseline)
 
     def _saved_on(self, before: pd.Series, measure: str) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from pharmlib.levers.clinic_days import ClinicDays
 from pharmlib.levers.settings import Levers
 from pharmlib.model.calendar import Calendar
 from pharmlib.model.changes import changed_fields
+from pharmlib.model.costs import REALISED
 from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.patient_table import run_length
@@ -139,6 +140,7 @@ def simulate(
         _own_costs={name: own_costs[..., at] for at, name in enumerate(costs)},
         _prices=instance.table["price_per_unit"].to_numpy(),
         _digests=[row.patients for row in done],
+        _measure="avoidable" if all(row.fits_risk for row in done) else REALISED,
     )
 
 

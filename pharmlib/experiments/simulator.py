@@ -64,7 +64,7 @@ class Simulator:
         instance = as_instance(instance)
         medications = len(instance.names)
         self.instance = instance
-        patients, self._believed, notes = _on_calendar(instance, patients, days)
+        patients, self._believed, notes, _ = _on_calendar(instance, patients, days)
         if not _quiet:  # `simulate` and `replay` report doses on closed days themselves, once for all their runs.
             for note in notes:
                 warnings.warn(note, stacklevel=2)

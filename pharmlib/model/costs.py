@@ -17,6 +17,7 @@ TOTALS = {
     "waste": ["spillage", "disposal", "early_loss", "caps"],
     "avoidable": ["spillage", "early_loss", "overtime", "caps"],
 }
+REALISED = "spillage + discarded + caps + overtime"  # what the patients that a run met really cost
 _DOSES = LEDGER.index("doses")
 _STOCK = LEDGER.index("stock")
 _OVERTIME = LEDGER.index("overtime")

@@ -11,6 +11,7 @@ from pharmlib.basics.errors import InputError, suggestion
 from pharmlib.basics.labels import as_name
 from pharmlib.model.calendar import Calendar
 from pharmlib.model.changes import DRAWN_WITH, changed_fields, demand_fields
+from pharmlib.model.costs import REALISED
 from pharmlib.model.deadlines import with_deadlines
 from pharmlib.model.instance import Instance
 from pharmlib.model.medications import GRID, MAX_AMOUNT, MAX_DAYS, to_grid
@@ -23,6 +24,11 @@ COLUMNS = [*REQUIRED_COLUMNS, "disposal_probability", "believed_probability", "c
 _MOST_PROBLEMS = 10
 _LAST_DAY = 2 * 10**6
 _UNLIKELY = 1e-4  # a number of cancellations that chance gives less often than this does not fit the probabilities
+_MISFIT = (
+    "The column cancelled of patients does not fit their disposal_probability. Expected costs, such as avoidable and "
+    f'early_loss, follow that probability. So results are compared by default on what was really lost, "{REALISED}". '
+    "Without the column, cancellations are drawn anew."
+)
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -32,6 +38,7 @@ class OwnPatients(NamedTuple):
     patients: Patients
     believed: np.ndarray | None  # by id
     notes: list[str]
+    fits_risk: bool = True  # whether about as many cancel as their probabilities say
 
 
 def as_patients(
@@ -94,15 +101,17 @@ def read_patients(
     patients = Patients.arriving(requests[in_run], ordered[in_run].astype(int), days)
     if "cancelled" not in table:
         patients = patients.with_risk(patients.requests["eta"], rng)
-    else:
-        notes += _unlikely_cancellations(eta, tau, appointment - cancelled)
+    fits_risk = "cancelled" not in table or _fits_risk(eta, tau, appointment - cancelled)
+    if not fits_risk:
+        notes.append(_MISFIT)
     keeps_eta = "cancelled" not in table and bool(np.isnan(own_eta).any())
     notes += _overridden(instance, table.attrs.get(DRAWN_WITH, {}), keeps_eta)
     if not (in_run.all() or may_overshoot):
         notes.append(f"Requests that are ordered after the run's {days:,} days are left out. Set days to change that.")
     if belief is None and "believed_probability" not in table:
-        return OwnPatients(patients, None, notes)
-    return OwnPatients(patients, np.where(np.isnan(believed), eta if belief is None else belief, believed), notes)
+        return OwnPatients(patients, None, notes, fits_risk)
+    believed = np.where(np.isnan(believed), eta if belief is None else belief, believed)
+    return OwnPatients(patients, believed, notes, fits_risk)
 
 
 def _overridden(instance: Instance, drawn_with: Mapping[str, Any], keeps_eta: bool) -> list[str]:
@@ -114,7 +123,7 @@ def _overridden(instance: Instance, drawn_with: Mapping[str, Any], keeps_eta: bo
     return [f"The patients are given, so the instance's {fields} cannot change them. {advice}"] if fields else []
 
 
-def _unlikely_cancellations(eta: np.ndarray, tau: np.ndarray, days_before: np.ndarray) -> list[str]:
+def _fits_risk(eta: np.ndarray, tau: np.ndarray, days_before: np.ndarray) -> bool:
     """Expected costs follow the probabilities, and the doses that are discarded follow the column `cancelled`."""
     from scipy.special import pdtr
 
@@ -122,13 +131,7 @@ def _unlikely_cancellations(eta: np.ndarray, tau: np.ndarray, days_before: np.nd
     only_on_the_day = cancelled == (days_before == 0).sum() > 0  # The table then reads eta as a chance per request.
     expected = eta.sum() if only_on_the_day else (1 - (1 - eta) ** (tau + 1)).sum()
     at_least_as_many = 1 - pdtr(cancelled - 1, expected) if cancelled else 1
-    if min(pdtr(cancelled, expected), at_least_as_many) > _UNLIKELY:
-        return []
-    return [
-        "The column cancelled of patients does not fit their disposal_probability. Expected costs, such as avoidable "
-        "and early_loss, follow that probability. For what these patients really cost, compare the policies on the "
-        'realised measure "spillage + discarded + caps + overtime". Without the column, cancellations are drawn anew.'
-    ]
+    return bool(min(pdtr(cancelled, expected), at_least_as_many) > _UNLIKELY)
 
 
 def _check_columns(table: Any) -> list[str]:

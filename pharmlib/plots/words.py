@@ -61,10 +61,10 @@ def savings_table(results: Results, baseline: str, measures: str | Iterable[str]
     """The percentage that each policy saves on the baseline in each measure, as text with its interval.
 
     `measures` may name a cost of one's own, or a sum such as "avoidable + labour". A dictionary gives titles too.
-    The policies are those of the `results`.
+    The default is the three of MEASURE_NAMES, unless `Results.summary` defaults to the realised cost.
     """
     if measures is None:
-        measures = MEASURE_NAMES
+        measures = MEASURE_NAMES if results._measure in MEASURE_NAMES else results._measure
     titles = measures if isinstance(measures, Mapping) else MEASURE_NAMES
     chosen = [measures] if isinstance(measures, str) else list(measures)
     if not chosen:

@@ -38,7 +38,7 @@ def hindsight_bound(
     check_number("slots", slots, 0, MOST_SLOTS, whole=True)
     if instance.table["cap_days"].any():
         raise InputError("The hindsight bound does not cover caps. Set cap_days to 0.")
-    patients, _, notes = as_patients(patients, instance, Calendar.of(instance))
+    patients, _, notes, _ = as_patients(patients, instance, Calendar.of(instance))
     for note in notes:
         warnings.warn(note, stacklevel=2)
     days = len(patients.first) - 1

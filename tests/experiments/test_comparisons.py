@@ -15,7 +15,7 @@ import pytest
 from scipy import stats
 
 import pharmlib
-from pharmlib import DATA, InputError, make_policy, plan, replay, replication_patients, run, simulate
+from pharmlib import DATA, InputError, make_policy, plan, plots, replay, replication_patients, run, simulate
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -207,6 +207,26 @@ def test_a_probability_that_takes_effect_is_not_remarked_and_one_that_does_not_i
         simulate(toy, "myopic", patients=table.assign(disposal_probability=0.1))
     with pytest.warns(UserWarning, match="All 5 replications met the same patients"):
         simulate(toy, "myopic", patients=table, replications=5, workers=1)
+
+
+def test_patients_who_cancel_far_more_than_their_risk_are_judged_on_what_they_really_cost(toy):
+    rng = np.random.default_rng(1)
+    ordered = np.repeat([day for day in range(364) if day % 7 < 2], 6)
+    table = pd.DataFrame({"medication": "5", "dose": rng.integers(210, 840, len(ordered)), "ordered": ordered})
+    table["appointment"] = ordered + rng.integers(0, 4, len(table))
+    is_cancelled = (rng.random(len(table)) < 0.15) & (table["appointment"] > ordered)
+    with pytest.warns(UserWarning, match="does not fit"):
+        given = table.assign(cancelled=(table["appointment"] - 1).where(is_cancelled))
+        results = simulate(toy, "on-the-day,myopic", patients=given)
+    lost = results.totals.eval("vial_cost - administered + overtime")
+    assert results.summary()["mean"].tolist() == pytest.approx(lost.tolist())
+    assert results.saving("on-the-day")["percent"].item() < -200
+    assert results.saving("on-the-day", "avoidable")["percent"].item() > 30
+    assert plots.savings_table(results, "on-the-day").squeeze().startswith("−2")
+    assert f"{lost[1]:.0f}" in repr(results)
+
+    fitting = simulate(toy, "on-the-day,myopic", patients=table)
+    pd.testing.assert_frame_equal(fitting.saving("on-the-day"), fitting.saving("on-the-day", "avoidable"))
 
 
 @pytest.mark.parametrize(
