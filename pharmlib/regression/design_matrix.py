@@ -68,6 +68,7 @@ def build_design(frame: pd.DataFrame, outcome: str, predictors: Sequence[str]) -
     empty = listed(f"{name!r} in {count:,}" for name, count in table.isna().sum().items() if count)
     if rows.empty:
         raise InputError(f"No row is complete. Empty: {empty}." if len(table) else "The table has no rows.")
+    _refuse_blank_for_no(table[outcome])
     if rows[outcome].nunique() == 1:
         raise InputError(
             f"The outcome {outcome!r} is constant: it is {rows[outcome].iloc[0]:g} in all {len(rows):,} complete rows. "
@@ -75,9 +76,9 @@ def build_design(frame: pd.DataFrame, outcome: str, predictors: Sequence[str]) -
         )
 
     coded = [_learn_coding(rows[name]) for name in names]
-    notes = [note for name in names if (note := _stray_text(rows[name]))]
+    notes = []
     if empty:
-        notes.insert(0, f"Left out {len(table) - len(rows):,} of {len(table):,} rows with missing values: {empty}.")
+        notes.append(f"Left out {len(table) - len(rows):,} of {len(table):,} rows with missing values: {empty}.")
     terms = sum(len(predictor.terms) for predictor in coded)
     if terms > MAX_TERMS or terms * len(rows) > MAX_CELLS:
         widest = max(coded, key=lambda predictor: len(predictor.levels))
@@ -156,6 +157,7 @@ def _learn_coding(values: pd.Series) -> Predictor:
     if values.dtype.kind in "mM":
         raise InputError(f"Column {name!r} holds dates or times. Derive a number from it, such as a lead time in days.")
     if not pd.api.types.is_numeric_dtype(values):
+        _refuse_numbers_as_text(values)
         return Predictor(name, tuple(sorted(_labels(values).unique())))
     numbers = values.astype(float)
     refuse_rows(values, ~np.isfinite(numbers), "is not a finite number")
@@ -164,13 +166,26 @@ def _learn_coding(values: pd.Series) -> Predictor:
     return Predictor(name, centre=numbers.mean(), scale=numbers.std())
 
 
-def _stray_text(values: pd.Series) -> str:
-    """One "unknown" in a column of ages would otherwise turn every age into a category without a word."""
-    if pd.api.types.is_numeric_dtype(values) or isinstance(values.dtype, pd.CategoricalDtype):
-        return ""
-    counts = _labels(values).value_counts()
-    text = counts[pd.to_numeric(counts.index.astype("str"), errors="coerce").isna()]
-    if text.sum() > len(values) / 2:
-        return ""
-    cause = f"is mostly numbers, but also has {listed(map(repr, text.index))}" if len(text) else "has numbers as text"
-    return f"Column {values.name!r} {cause}, so it is treated as {len(counts):,} categories."
+def _refuse_blank_for_no(outcome: pd.Series) -> None:
+    """Some records fill in the outcome only if something went wrong. Leaving out the rest would leave only those."""
+    empty, no = outcome.isna().sum(), (outcome == 0).sum()
+    if empty > no:
+        raise InputError(
+            f"The outcome {outcome.name!r} is empty in {empty:,} rows, and says that the event did not happen in only "
+            f"{no:,}. If an empty cell means that too, fill it in, as with record[{outcome.name!r}].fillna(0). "
+            "If its outcome is unknown, delete the row."
+        )
+
+
+def _refuse_numbers_as_text(values: pd.Series) -> None:
+    """One "unknown" in a column of ages would turn every age into a category."""
+    distinct = values.drop_duplicates()
+    is_text = pd.to_numeric(distinct.astype("str").str.replace(",", "."), errors="coerce").isna()
+    if isinstance(values.dtype, pd.CategoricalDtype) or is_text.mean() >= 0.5:
+        return
+    found = f"but also {listed(map(repr, distinct[is_text]))}" if is_text.any() else "but as text"
+    raise InputError(
+        f"Column {values.name!r} holds numbers, {found}. If they are amounts, empty the other cells and convert it, as "
+        'with pd.to_numeric(column, errors="coerce"). If they are codes, name it in categorical, or give it '
+        '.astype("category").'
+    )

@@ -143,10 +143,30 @@ def test_a_rare_category_is_fitted_and_flagged(frame):
     assert_allclose(result.rsquared, plain_fit(frame, ["age", "ward"]).rsquared)
 
 
-def test_stray_text_in_a_column_of_numbers_is_reported(frame):
-    frame["dose"] = (frame.age % 2).astype(str).mask(frame.index < 90, "unknown")
-    with pytest.warns(DataWarning, match="'dose' is mostly numbers, but also has 'unknown'"):
-        fit_linear_probability(frame, "y", ["dose"])
+@pytest.mark.parametrize("fit", [fit_linear_probability, fit_logistic])
+@pytest.mark.parametrize(("unknown", "words"), [(0, "as text"), (1, "also 'unknown'"), (600, "also 'unknown'")])
+def test_numbers_that_came_as_text_are_refused_until_their_owner_says_what_they_are(frame, fit, unknown, words):
+    frame["dose"] = (frame.age % 3).astype(str).mask(frame.index < unknown, "unknown")
+    with pytest.raises(InputError, match=f"'dose' holds numbers, but {words}.*to_numeric.*categorical"):
+        fit(frame, "y", ["dose"])
+
+
+def test_both_ways_out_for_numbers_as_text_work(frame):
+    text = (frame.age % 3).astype(str).mask(frame.index < 90, "unknown")
+    as_codes = fit_linear_probability(frame.assign(dose=text.astype("category")), "y", ["dose"])
+    with pytest.warns(DataWarning, match="Left out 90"):
+        as_amounts = fit_linear_probability(frame.assign(dose=pd.to_numeric(text, errors="coerce")), "y", ["dose"])
+    assert (len(as_codes.params), len(as_amounts.params), as_amounts.rows_left_out) == (4, 2, 90)
+
+
+@pytest.mark.parametrize("other", ["moved", ""])
+def test_an_outcome_that_is_left_blank_for_all_who_came_is_refused(csv, other):
+    rows = ["no show,1", f"{other},1", *[",1"] * 18, *["no show,30"] * 3, f"{other},30", *[",30"] * 16]
+    record, names = read_record(csv("reason,lead_days", *rows), "reason", "lead_days", event="no show")
+    with pytest.raises(InputError, match=r"'reason' is empty in 3[46] rows.*fillna\(0\)"):
+        fit_linear_probability(record, "reason", names)
+    fit = fit_with_rare_categories(record.fillna({"reason": 0}), "reason", names)
+    assert_allclose(predict_probability(fit, pd.DataFrame({"lead_days": [1, 30]})), [0.05, 0.15])
 
 
 def test_codes_are_the_same_category_as_integers_and_as_floats(frame):
