@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from timing import peak_gigabytes
 
-from pharmlib.regression.appointments import PREDICTORS, made_up_record
-from pharmlib.regression.fitting import DataWarning, fit_linear_probability, predict_probability
+from pharmlib.regression import PREDICTORS, DataWarning, fit_linear_probability, made_up_record, predict_probability
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=500_000)
-    parser.add_argument("--physicians", type=int, default=300)
+    parser.add_argument("--rows", type=int, default=100_000)
+    parser.add_argument("--physicians", type=int, default=60)
     options = parser.parse_args()
 
     medications = pd.read_csv(Path(__file__).parents[1] / "data" / "table4_zgt.csv")

@@ -1,13 +1,13 @@
 """Appendix B of the thesis: predicting cancellations. Imports `tables`, `model` and `basics`."""
 
-from pharmlib.regression.appointments import PREDICTORS, SHARES, made_up_record, oddities, read_record
+from pharmlib.regression.appointments import PREDICTORS, made_up_record, oddities, read_record
+from pharmlib.regression.design_matrix import DataWarning
 from pharmlib.regression.effects import clearest_effects, normal_equations
-from pharmlib.regression.fitting import DataWarning, fit_linear_probability, fit_logistic, predict_probability
+from pharmlib.regression.fitting import fit_linear_probability, fit_logistic, predict_probability
 from pharmlib.regression.scores import calibration, held_out, score
 
 __all__ = [
     "PREDICTORS",
-    "SHARES",
     "DataWarning",
     "calibration",
     "clearest_effects",

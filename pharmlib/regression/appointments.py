@@ -8,12 +8,10 @@ import pandas as pd
 
 from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.basics.text import listed
-from pharmlib.regression.design_matrix import column, is_event
+from pharmlib.regression.columns import column, is_event
 from pharmlib.regression.spreadsheet_slips import refuse_date_serials, without_totals
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import read_frame
-
-__all__: list[str] = []
 
 # The thesis's five predictors and its share of cancelled appointments.
 PREDICTORS = ["age", "gender", "specialism", "physician", "medication"]
@@ -41,8 +39,7 @@ def made_up_record(
     `medications` has one row per medication. Its `disposal_probability` shapes the medication's part of the risk.
     The mean risk is `base_rate` if `medication` follows its `arrival_fraction`.
     `rng` picks the patients and not the effects, so all records share one truth.
-    `medication_risk` is the true mean risk of all patients on that medication.
-    `physicians` is their number.
+    The column `medication_risk` is the true mean risk of all patients on that medication.
     """
     check_number("physicians", physicians, low=1, high=999, whole=True)
     check_number("base_rate", base_rate, high=1)
@@ -96,9 +93,11 @@ def read_record(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the columns that a regression needs, and the predictors as a list. Names may be joined by commas.
 
-    `categorical` names the predictors whose numbers are codes. The two date columns add `LEAD_COLUMNS`.
-    `event` is the outcome's word, or words, for the event. Any other word then means that it did not happen.
-    `booked` and `appointment` name those two. `source` is a file or a DataFrame, and `options` say how to read it.
+    source: a file or a DataFrame, with a row per appointment.
+    categorical: the predictors whose numbers are codes, such as a physician's number.
+    booked, appointment: two columns of dates, which add the predictors lead_days and same_day.
+    options: for a file that can be read two ways.
+    event: the outcome's word, or words, for the event. Any other word then means that it did not happen.
     """
     names = _names(predictors)
     codes = _names(categorical)

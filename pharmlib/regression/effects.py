@@ -4,15 +4,12 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import RegressionResultsWrapper
 
-__all__: list[str] = []
-
 
 def clearest_effects(fit: RegressionResultsWrapper, record: pd.DataFrame, per_predictor: int = 5) -> pd.DataFrame:
-    """Each predictor's terms that lie the most standard errors from zero, in percentage points.
+    """The terms, so many `per_predictor`, that lie the most standard errors from zero, in percentage points.
 
     Terms with too few events are left out, unless all are like that. A number's effect is that of going from its 10th
     to its 90th percentile in `record`, which makes it comparable with a category's.
-    `fit` comes from `fit_linear_probability`, and `per_predictor` is the most terms to keep of each.
     """
     slopes = fit.terms.iloc[1:]
     trusted = slopes if slopes["few_events"].all() else slopes[~slopes["few_events"]]

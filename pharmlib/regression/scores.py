@@ -8,9 +8,7 @@ from scipy.stats import binomtest, norm, rankdata
 
 from pharmlib.basics.errors import InputError, check_number
 from pharmlib.basics.labels import in_order
-from pharmlib.regression.design_matrix import zero_or_one
-
-__all__: list[str] = []
+from pharmlib.regression.columns import zero_or_one
 
 Model = Callable[[pd.DataFrame, pd.DataFrame], pd.Series | float]
 Z = norm.ppf(0.975)
@@ -19,8 +17,7 @@ Z = norm.ppf(0.975)
 def held_out(frame: pd.DataFrame, outcome: str, models: dict[str, Model], *, folds: int, seed: int) -> pd.DataFrame:
     """Predict each row with each `model(train, test)`, trained on the other folds. Folds share the events evenly.
 
-    `frame` has the rows, and `outcome` names its column of events. `models` holds the functions by name, and `seed`
-    picks the folds.
+    The result has a column for each of the `models`, under its key. Another `seed` deals the rows out differently.
     """
     check_number("folds", folds, low=2, whole=True)
     y = zero_or_one(frame, outcome).to_numpy()
@@ -39,10 +36,7 @@ def held_out(frame: pd.DataFrame, outcome: str, models: dict[str, Model], *, fol
 
 
 def score(outcome: pd.Series, predicted: pd.Series) -> pd.Series:
-    """AUC with DeLong's 95% interval, the Brier score, and its skill: the share of the base rate's error removed.
-
-    `outcome` has a 0 or 1 for each `predicted` chance.
-    """
+    """AUC with DeLong's 95% interval, the Brier score, and its skill: the share of the base rate's error removed."""
     event = outcome.to_numpy() == 1
     p = np.asarray(in_order(predicted, outcome.index, "predicted", "row of outcome"))
     ranks = rankdata(p)
@@ -57,10 +51,7 @@ def score(outcome: pd.Series, predicted: pd.Series) -> pd.Series:
 
 
 def calibration(outcome: pd.Series, predicted: pd.Series, bins: int = 10) -> pd.DataFrame:
-    """Mean predicted against observed share, with Wilson's 95% interval, in about equal groups. Ties stay together.
-
-    `outcome` has a 0 or 1 for each `predicted` chance, and `bins` is the number of groups.
-    """
+    """Mean predicted against observed share, with Wilson's 95% interval, in about equal `bins`. Ties stay together."""
     p = np.asarray(in_order(predicted, outcome.index, "predicted", "row of outcome"))
     group = (rankdata(p, method="min") - 1) * bins // len(p)
     rows = pd.DataFrame({"p": p, "y": outcome.to_numpy()}).groupby(group)

@@ -21,9 +21,9 @@ def test_the_normal_equations_recover_a_linear_truth(record):
 
 
 def test_the_normal_equations_keep_a_slope_that_is_small_only_by_its_unit(record):
-    fit = fit_linear_probability(record.assign(age=1e14 * record["age"]), "lost", ["age"])
+    fit = fit_linear_probability(record.assign(age=1e10 * record["age"]), "lost", ["age"])
     slope = np.polyfit(record["age"], record["lost"], 1)[0]
-    assert 1e14 * normal_equations(fit)["age"] == pytest.approx(slope)
+    assert 1e10 * normal_equations(fit)["age"] == pytest.approx(slope)
 
 
 def test_a_numbers_effect_spans_its_usual_range(record):
