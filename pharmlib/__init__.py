@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from pharmlib.commands.reproduction import reproduce
     from pharmlib.experiments.batch_training import record_days, train_in_batches
     from pharmlib.experiments.clinic_search import clinic_day_plans
+    from pharmlib.experiments.exact import ExactModel
     from pharmlib.pharmacy import Plan, Replay, Settings, estimate_instance, plan, replay
-    from pharmlib.solvers.exact import ExactModel
     from pharmlib.solvers.hindsight import hindsight_bound
     from pharmlib.tables import ReadOptions
 
@@ -49,7 +49,7 @@ _ON_FIRST_USE = {
     "experiments.batch_training": ["record_days", "train_in_batches"],
     "experiments.clinic_search": ["clinic_day_plans"],
     "pharmacy": ["Plan", "Replay", "Settings", "estimate_instance", "plan", "replay"],
-    "solvers.exact": ["ExactModel"],
+    "experiments.exact": ["ExactModel"],
     "solvers.hindsight": ["hindsight_bound"],
     "tables": ["ReadOptions"],
 }

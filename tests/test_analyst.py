@@ -106,6 +106,12 @@ def test_names_do_for_instances_policies_and_weights(toy):
             wrong()
 
 
+def test_a_medication_table_can_be_simulated_and_elsewhere_the_error_says_how_to_read_it(toy):
+    assert simulate(toy.medications, "myopic", days=7).medications == toy.names
+    with pytest.raises(InputError, match="load_instance makes one"):
+        pharmlib.make_policy("myopic", toy.medications)
+
+
 def test_objects_display_as_small_tables(one_drug):
     instance = one_drug(medication="<b>", min_dose=1, max_dose=9, arrival_fraction=1)
     shown = [State.of(instance, [("<b>", 50, 1)] * 99), replication_patients(instance, 365), simulate(instance, "zgt")]

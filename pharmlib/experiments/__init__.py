@@ -1,1 +1,1 @@
-"""Simulation, its results, and training (Algorithms 1 and 2). Imports `policies` and below."""
+"""Simulation, its results, training (Algorithms 1 and 2) and the exact optimum. Imports `policies` and below."""

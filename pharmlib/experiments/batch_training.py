@@ -9,11 +9,12 @@ from pharmlib.basics.compiler import compiled
 from pharmlib.basics.errors import check_choice, check_number
 from pharmlib.experiments.memory import after_reset
 from pharmlib.experiments.simulator import Simulator
+from pharmlib.loading.instances import load_instance
 from pharmlib.model.costs import LEDGER, TOTALS
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.instance import Instance
 from pharmlib.model.sampling import DEFAULT_SEED, TRAINING, random_stream, sample_patients
-from pharmlib.model.state import Policy, as_policy
-from pharmlib.policies.named import make_policy
+from pharmlib.model.state import Policy
+from pharmlib.policies.named import as_policy, make_policy
 from pharmlib.policies.value_function import DEFAULT_BETA, MEASURES, Weights, feature_names, fill_features
 
 
@@ -24,7 +25,7 @@ def record_days(
 
     The `policy` meets so many `days` of the patients of the `instance`, which `rng` draws.
     """
-    instance = as_instance(instance)
+    instance = load_instance(instance)
     decide = as_policy(policy, instance)
     simulator = Simulator(instance, sample_patients(instance, days, rng))
     names = feature_names(instance)
@@ -52,7 +53,7 @@ def train_in_batches(
     `measure` is what the policy is to minimise: "thesis_cost + overtime", or "avoidable".
     The `instance` is the pharmacy, `rounds` counts the refits, `beta` is the discount, and `seed` picks the patients.
     """
-    instance = as_instance(instance)
+    instance = load_instance(instance)
     check_number("days", days, 2, 10**6, whole=True)
     check_number("rounds", rounds, 1, whole=True)
     check_choice("measure", measure, MEASURES)

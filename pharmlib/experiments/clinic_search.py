@@ -13,8 +13,9 @@ from pharmlib.basics.errors import check_number
 from pharmlib.basics.labels import by_whole_number
 from pharmlib.experiments.simulation import simulate
 from pharmlib.levers import WEEKDAYS
+from pharmlib.loading.instances import load_instance
 from pharmlib.model.calendar import Calendar
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.instance import Instance
 
 
 def clinic_day_plans(
@@ -26,7 +27,7 @@ def clinic_day_plans(
     `mean_delay` under them. `options` go to `simulate`. Judge a plan on another seed than the one that chose it.
     The `instance` is simulated under the `policy`. `delay_prices` are the euros that a day of delay must save.
     """
-    instance = as_instance(instance)
+    instance = load_instance(instance)
     for price in delay_prices:
         check_number("Each of delay_prices", price)
     choices = _try_all_days(instance, policy, options)

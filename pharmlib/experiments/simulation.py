@@ -20,11 +20,12 @@ from pharmlib.experiments.results import COLUMNS, Results
 from pharmlib.experiments.simulator import Simulator
 from pharmlib.levers.clinic_days import ClinicDays
 from pharmlib.levers.settings import Levers
+from pharmlib.loading.instances import load_instance
 from pharmlib.model.calendar import Calendar
 from pharmlib.model.changes import changed_fields
 from pharmlib.model.costs import REALISED
 from pharmlib.model.demand import demand_of
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.instance import Instance
 from pharmlib.model.patient_table import run_length
 from pharmlib.model.patients import Patients
 from pharmlib.model.records import REQUEST
@@ -92,7 +93,7 @@ def simulate(
     >>> bool(results.saving("on-the-day").loc["myopic", "mean"] > 0)
     True
     """
-    instance = as_instance(instance)
+    instance = load_instance(instance)
     days = _default_days(patients, day_capacity) if days is None else days
     check_number("days", days, 1, 10**6, whole=True)
     check_number("replications", replications, 1, 10**6, whole=True)

@@ -14,18 +14,20 @@ from tqdm import tqdm
 from pharmlib.basics.compiler import compiled, kernel
 from pharmlib.basics.errors import InputError, SolverFailed
 from pharmlib.experiments.memory import after_reset
+from pharmlib.loading.instances import load_instance
 from pharmlib.model.calendar import CLOSED, Calendar
 from pharmlib.model.costs import LEDGER, settle_day
 from pharmlib.model.deadlines import due_on_closed_days, with_deadlines
 from pharmlib.model.decision import Action, enter
 from pharmlib.model.feasibility import FEASIBLE, InfeasibleAction, refuse_infeasible, violation
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.instance import Instance
 from pharmlib.model.patient_table import OwnPatients, as_patients
 from pharmlib.model.patients import Patients
 from pharmlib.model.records import DAY, NEVER, Catalogue, check_days, check_stock
-from pharmlib.model.state import Policy, State, as_policy
+from pharmlib.model.state import Policy, State
 from pharmlib.model.transition import begin_day
 from pharmlib.model.workspace import Workspace, empty_workspace
+from pharmlib.policies.named import as_policy
 from pharmlib.policies.one_day import OneDayPolicy, Rule, pose
 from pharmlib.policies.rolling import Rolling
 from pharmlib.solvers.problem import Problem, empty_problem
@@ -61,7 +63,7 @@ class Simulator:
         beyond: np.ndarray | None = None,
         _quiet: bool = False,
     ) -> None:
-        instance = as_instance(instance)
+        instance = load_instance(instance)
         medications = len(instance.names)
         self.instance = instance
         patients, self._believed, notes, _ = _on_calendar(instance, patients, days)

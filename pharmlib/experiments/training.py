@@ -14,9 +14,10 @@ from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.experiments.algorithm_1 import Learner, algorithm_1, learn_from_day
 from pharmlib.experiments.rls import EPSILON
 from pharmlib.experiments.shared import shared
+from pharmlib.loading.instances import load_instance
 from pharmlib.model.decision import enter
 from pharmlib.model.demand import demand_of
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.instance import Instance
 from pharmlib.model.patients import Patients
 from pharmlib.model.sampling import DEFAULT_SEED, TRAINING, draw_patients, random_stream
 from pharmlib.model.state import State
@@ -65,7 +66,7 @@ def train(
     >>> len(training.weights.values), training.history.index[-1]
     (16, 1000)
     """
-    instance = as_instance(instance)
+    instance = load_instance(instance)
     check_number("iterations", iterations, 1, 10**12, whole=True)
     check_choice("update", update, UPDATES)
     how = Solver(solver, time_limit)

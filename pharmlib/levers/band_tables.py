@@ -10,10 +10,11 @@ from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import as_text, listed
 from pharmlib.levers.bands import BAND_COLUMNS
+from pharmlib.loading.instances import load_instance
 from pharmlib.loading.names import table_names
 from pharmlib.loading.units import convert_amounts, units_of
 from pharmlib.loading.unread import account_for_columns
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.instance import Instance
 from pharmlib.model.medications import MAX_AMOUNT, MAX_DECIMALS, off_grid
 from pharmlib.tables.reader import Kind, ReadOptions, Source, read_table
 from pharmlib.tables.table import Table
@@ -29,7 +30,7 @@ def read_bands(source: Bands, instance: Instance | str, options: ReadOptions | N
     A table without a medication column is given as {medication: table} or "MEDICATION=FILE". Several go in a list.
     Give that as the `source`. The `instance` has the medications, and `options` say how to read a file.
     """
-    instance = as_instance(instance)
+    instance = load_instance(instance)
     tables = [_read_table(table, name, instance, options) for name, table in band_sources(source)]
     if not tables:
         raise InputError("Give at least one table of bands.")

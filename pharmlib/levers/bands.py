@@ -12,7 +12,8 @@ import pandas as pd
 
 from pharmlib.basics.errors import check_number
 from pharmlib.levers.rounding import is_within, nearest_whole_vials
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.loading.instances import load_instance
+from pharmlib.model.instance import Instance
 from pharmlib.model.medications import GRID, MAX_AMOUNT, MAX_DECIMALS, to_grid
 from pharmlib.model.vials import Sizes
 
@@ -41,7 +42,7 @@ def log_band_table(instance: Instance | str, through: float = LOG_PIVOT) -> pd.D
     check_number("through", through, 1 / GRID, MAX_AMOUNT)
     rows = []
     for name, low, high in (
-        as_instance(instance).table.query("min_dose < max_dose")[["min_dose", "max_dose"]].itertuples()
+        load_instance(instance).table.query("min_dose < max_dose")[["min_dose", "max_dose"]].itertuples()
     ):
         first, last = (round(math.log(dose / through, LOG_STEP)) for dose in (low, high))
         for step in range(first, last + 1):

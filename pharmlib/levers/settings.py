@@ -13,8 +13,9 @@ from pharmlib.basics.errors import check_number
 from pharmlib.levers.bands import NO_BAND, bands_by_medication, log_bands, table_bands, vial_bands
 from pharmlib.levers.clinic_days import WEEKDAYS, ClinicDays, delays, read_clinic_days
 from pharmlib.levers.rounding import is_within, nearest_whole_vials
+from pharmlib.loading.instances import load_instance
 from pharmlib.model.calendar import Calendar
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.instance import Instance
 
 if TYPE_CHECKING:
     from pharmlib.levers.band_tables import Bands
@@ -52,7 +53,7 @@ class Levers:
 
         Those are `round_within`, `bands`, `reassign_within` and `clinic_days`, for this `instance` on this `calendar`.
         """
-        instance = as_instance(instance)
+        instance = load_instance(instance)
         for name, share in {"round_within": round_within, "reassign_within": reassign_within}.items():
             if share is not None:
                 check_number(f"{name}, a share such as 0.05 for 5%,", share, 0, 1)

@@ -1,4 +1,4 @@
-"""The thesis's two instances, and instances from files."""
+"""An instance from whatever describes one, a medication table included."""
 
 from __future__ import annotations
 
@@ -7,19 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pharmlib.basics.storage import THESIS_TABLES
-from pharmlib.model.changes import take_as_given
-from pharmlib.model.instance import Instance, as_instance
-from pharmlib.model.medications import clean_medications
+from pharmlib.model.instance import Instance, as_instance, needs_reader
 
 if TYPE_CHECKING:
     from pharmlib.tables.options import ReadOptions
-
-# Slager (2022), sections 6.1 and 6.2. The other parameters are Instance's defaults.
-_THESIS: dict[str, dict[str, Any]] = {
-    "toy": {"arrival_rate": 10, "capacity": 16},
-    "zgt": {"arrival_rate": 83, "capacity": 130, "risk_by_lead": (1, 1.25, 1.5)},
-}
 
 
 def load_instance(
@@ -28,29 +19,16 @@ def load_instance(
     """Load "toy", "zgt", a saved instance (.json) or a medication table, and change any of its fields.
 
     A medication table alone gets 10 requests a day and no capacity limit.
-    `source` is that name or file. `options` say how to read a table, and `changes` are by field of `Instance`.
+    `options` are for a table that can be read two ways, or that has its own headers.
 
     >>> toy = load_instance("toy", capacity=12)
     >>> toy.names, toy.arrival_rate, toy.capacity
     (['1', '2', '3', '4', '5'], 10, 12)
     """
-    if not isinstance(source, str | Path | pd.DataFrame):
-        instance = as_instance(source)
-    elif isinstance(source, str) and source in _THESIS:
-        instance = take_as_given(Instance(_thesis_table(THESIS_TABLES[source]), name=source, **_THESIS[source]))
-    elif not isinstance(source, pd.DataFrame) and Path(source).suffix.lower() == ".json":
-        instance = Instance.load(source)
-    else:
+    if needs_reader(source):
         from pharmlib.loading.medication_table import read_medications  # The thesis needs no spreadsheet reader.
 
-        name = "custom" if isinstance(source, pd.DataFrame) else Path(source).stem
-        instance = Instance(read_medications(source, options), name=name)
+        name = Path(source).stem if isinstance(source, str | Path) else "custom"
+        source = Instance(read_medications(source, options), name=name)
+    instance = as_instance(source)
     return instance.replace(**changes) if changes else instance
-
-
-def _thesis_table(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype={"medication": str})
-    return clean_medications(table.set_axis(table.index + 2), str(path))  # An error names the row in the file.
-
-
-as_instance.register(str | Path | pd.DataFrame, load_instance)

@@ -5,6 +5,7 @@ it counts as set if it differs from the default.
 """
 
 import zlib
+from dataclasses import replace
 from typing import Any
 
 DRAWN_WITH = "pharmlib_drawn_with"  # where a table of patients has its `demand_fields`, in `DataFrame.attrs`
@@ -12,16 +13,18 @@ _FIELDS = ("arrival_rate", "lead_probabilities", "risk_by_lead", "early_share", 
 _COLUMNS = ["disposal_probability", "min_dose", "max_dose", "arrival_fraction"]
 
 
-def take_as_given(instance: Any, defaults: bool = False) -> Any:
-    """Count changes from the instance's present values, or from the fields' `defaults`. Returns the instance."""
-    fields = {name: getattr(type(instance) if defaults else instance, name) for name in _FIELDS}
-    vars(instance)["_as_given"] = fields, instance.table
-    return instance
+def take_as_given(instance: Any) -> Any:
+    """A copy of the instance, whose changes count from its present values."""
+    return replace(instance, _as_given=(watched_fields(instance), instance.table))
+
+
+def watched_fields(holder: Any) -> dict[str, Any]:
+    """An instance's values of the fields that describe the patients or the capacity. Its class gives the defaults."""
+    return {name: getattr(holder, name) for name in _FIELDS}
 
 
 def changed_fields(instance: Any) -> list[str]:
-    """The fields and columns that were set, of those that describe the patients or the capacity."""
-    fields, table = vars(instance)["_as_given"]
+    fields, table = instance._as_given
     changed = [name for name, value in fields.items() if getattr(instance, name) != value]
     if not table.equals(instance.table):
         before, now = table[_COLUMNS].align(instance.table[_COLUMNS], join="inner")
@@ -31,5 +34,5 @@ def changed_fields(instance: Any) -> list[str]:
 
 def demand_fields(instance: Any) -> dict[str, Any]:
     """The same fields by name, with a checksum for each column. Patients keep these of the instance they come from."""
-    fields = {name: repr(getattr(instance, name)) for name in _FIELDS}
+    fields = {name: repr(value) for name, value in watched_fields(instance).items()}
     return fields | {column: zlib.crc32(instance.table[column].to_numpy().tobytes()) for column in _COLUMNS}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,10 @@ class Demand(NamedTuple):
 
 def demand_of(instance: Instance | str) -> Demand:
     """The instance's distributions. Raises InputError if its medication table does not give them."""
-    instance = as_instance(instance)
-    if "_demand" not in vars(instance):  # It is kept on the instance, which forgets it after an edit.
-        vars(instance)["_demand"] = _demand(instance)
-    return vars(instance)["_demand"]
+    return _demand(as_instance(instance))
 
 
+@lru_cache(maxsize=16)
 def _demand(instance: Instance) -> Demand:
     medications, observed = _demand_by_medication(instance)
     cumulative = np.cumsum(instance.lead_probabilities or np.ones(instance.horizon))

@@ -5,8 +5,9 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import cached_property, singledispatch
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,9 @@ import pandas as pd
 
 from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.basics.labels import as_name, by_whole_number
-from pharmlib.basics.storage import load_json, save_json
+from pharmlib.basics.storage import THESIS_TABLES, load_json, save_json
 from pharmlib.model.calendar import CLOSED, Calendar
-from pharmlib.model.changes import take_as_given
+from pharmlib.model.changes import take_as_given, watched_fields
 from pharmlib.model.editing import with_columns, with_smaller_vials
 from pharmlib.model.medications import (
     EXPENSIVE_PRICE,
@@ -33,6 +34,11 @@ from pharmlib.model.vials import MEDICATION, OPEN_VIAL, Sizes, base_size, common
 
 CALENDARS = ("workdays", "literal")
 FORMAT_VERSION = 3  # 2 adds PHARMACY_COLUMNS, and 3 duration_hours. An instance is saved as the lowest that holds it.
+# Slager (2022), sections 6.1 and 6.2. The other parameters are Instance's defaults.
+_THESIS: dict[str, dict[str, Any]] = {
+    "toy": {"arrival_rate": 10, "capacity": 16},
+    "zgt": {"arrival_rate": 83, "capacity": 130, "risk_by_lead": (1, 1.25, 1.5)},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +75,25 @@ class Instance:
     max_arrivals: int | None = None
     observed_doses: Mapping[str, Sequence[float]] = field(default_factory=dict, repr=False)
     name: str = "custom"
+    _as_given: Any = field(default=None, repr=False, kw_only=True)  # what `changes` compares it with
+    _as_checked: Any = field(init=False, repr=False)  # copies of what a user can edit in place, although it is frozen
 
     def __post_init__(self) -> None:
-        vars(self)["medications"] = clean_medications(self.medications)
-        self._check_fields()
-        take_as_given(self, defaults=True)
+        store = partial(object.__setattr__, self)
+        store("medications", clean_medications(self.medications))
+        self._check_numbers()
+        store("open_days", _checked_list("open_days", self.open_days, 6, whole=True))
+        store("risk_by_lead", _checked_list("risk_by_lead", by_whole_number(self.risk_by_lead, "risk_by_lead")))
+        if self.lead_probabilities is not None:
+            chances = by_whole_number(self.lead_probabilities, "lead_probabilities", missing=0.0)
+            store("lead_probabilities", _checked_list("lead_probabilities", chances))
+            if not sum(chances):
+                raise InputError("lead_probabilities must not all be zero.")
+        store("observed_doses", self._checked_observed_doses())
+        store("_as_checked", deepcopy((self.medications, self.table, self.observed_doses)))
+        store("_as_given", self._as_given or (watched_fields(Instance), self.table))
 
-    def _check_fields(self) -> None:
+    def _check_numbers(self) -> None:
         check_choice("calendar", self.calendar, CALENDARS)
         check_number("arrival_rate", self.arrival_rate, 0, 100_000)
         check_number("penalty", self.penalty)
@@ -86,45 +104,8 @@ class Instance:
             check_number("capacity", self.capacity, 0, UNLIMITED, whole=True)
         if self.max_arrivals is not None:
             check_number("max_arrivals", self.max_arrivals, max(1, self.arrival_rate), whole=True)
-        self._check_lists()
-        self._check_observed_doses()
-        vars(self)["_as_checked"] = self._editable()
 
-    def _editable(self) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, list[float]]]:
-        """Copies of the tables and the dict, which a user could edit in place although the instance is frozen."""
-        observed = {name: list(doses) for name, doses in self.observed_doses.items()}
-        return self.medications.copy(), self.table.copy(), observed
-
-    def _follow_edits(self) -> None:
-        """After an edit in place, check the instance again, and forget all that was worked out from it."""
-        medications, table, observed = vars(self)["_as_checked"]
-        if not self.table.equals(table):
-            raise InputError("An instance's table is only a summary, and cannot be edited. Use with_medications.")
-        if self.medications.equals(medications) and observed == self.observed_doses:
-            return
-        edited = self.medications
-        fresh = self.replace(medications=edited)
-        vars(self).clear()
-        vars(self).update(vars(fresh), medications=edited)
-        vars(self)["_as_checked"] = self._editable()
-
-    def _check_lists(self) -> None:
-        """Check the fields that are lists, and store them as tuples."""
-        for name, high in (("open_days", 6), ("risk_by_lead", math.inf), ("lead_probabilities", math.inf)):
-            values = getattr(self, name)
-            if values is None and name == "lead_probabilities":
-                continue
-            if name != "open_days":
-                values = by_whole_number(values, name, missing=0.0 if name == "lead_probabilities" else math.nan)
-            if np.ndim(values) != 1 or not 0 < len(values) <= 1000:
-                raise InputError(f"{name} must be a list of 1 to 1,000 numbers, not {values!r}.")
-            for value in values:
-                check_number(f"Each of {name}", value, 0, high, whole=name == "open_days")
-            object.__setattr__(self, name, tuple(np.asarray(values).tolist()))
-        if self.lead_probabilities is not None and not sum(self.lead_probabilities):
-            raise InputError("lead_probabilities must not all be zero.")
-
-    def _check_observed_doses(self) -> None:
+    def _checked_observed_doses(self) -> dict[str, list[float]]:
         observed = {}
         for label, doses in self.observed_doses.items():
             name = as_name(label)
@@ -134,27 +115,28 @@ class Instance:
             if amounts.ndim != 1 or not possible.all():
                 raise InputError(f"observed_doses of {name} must be a list of possible doses.")
             observed[name] = amounts.tolist()
-        vars(self)["observed_doses"] = observed
+        return observed
+
+    def _with_edits(self) -> Instance:
+        """The instance itself, or a checked copy if its `medications` or `observed_doses` were edited in place."""
+        medications, table, observed = self._as_checked
+        if not self.table.equals(table):
+            raise InputError("An instance's table is only a summary, and cannot be edited. Use with_medications.")
+        is_edited = not self.medications.equals(medications) or self.observed_doses != observed
+        return dataclasses.replace(self, observed_doses=self._observed_among(self.medications)) if is_edited else self
+
+    def _observed_among(self, medications: pd.DataFrame) -> dict[str, Sequence[float]]:
+        """`observed_doses`, without the medications that this table no longer has."""
+        gone = set(self.names).difference(map(as_name, medications.get("medication", ())))
+        return {name: doses for name, doses in self.observed_doses.items() if name not in gone}
 
     def replace(self, **changes: Any) -> Instance:
-        """A copy with these `changes`, by field."""
-        fields = [each.name for each in dataclasses.fields(self)]
+        """A checked copy with these fields changed, as in `replace(capacity=100)`."""
         for name in changes:
-            check_choice("parameter", name, fields)
-        if "medications" not in changes:  # Checking the table takes longer than all the rest, so it is not done again.
-            self._follow_edits()
-            changed = object.__new__(type(self))
-            vars(changed).update({name: vars(self)[name] for name in (*fields, "_rows", "_as_given")}, **changes)
-            vars(changed).update(medications=self._rows.copy(), table=self.table.copy())
-            changed._check_fields()
-            return changed
-        if "observed_doses" not in changes:
-            names = set(clean_medications(changes["medications"])["medication"]) if self.observed_doses else ()
-            gone = set(self.names).difference(names)
-            changes["observed_doses"] = {name: doses for name, doses in self.observed_doses.items() if name not in gone}
-        changed = dataclasses.replace(self, **changes)
-        vars(changed)["_as_given"] = vars(self)["_as_given"]
-        return changed
+            check_choice("parameter", name, _FIELDS)
+        if "medications" in changes:
+            changes.setdefault("observed_doses", self._observed_among(changes["medications"]))
+        return dataclasses.replace(self._with_edits(), **changes)
 
     def with_given(self, **options: Any) -> Instance:
         """As `replace`, for options that default to None: those leave the instance's own value."""
@@ -165,8 +147,7 @@ class Instance:
 
         A value is one number, a dict or Series by medication, or a column with a value for each row of `medications`.
         """
-        self._follow_edits()
-        table, new_doses = with_columns(self._rows, only, columns)
+        table, new_doses = with_columns(self._with_edits().medications, only, columns)
         observed = {name: doses for name, doses in self.observed_doses.items() if name not in new_doses}
         return self.replace(medications=table, observed_doses=observed)
 
@@ -179,18 +160,12 @@ class Instance:
         """
         check_number("share", share, 0.0001, 0.9999)
         check_number("markup", markup)
-        self._follow_edits()
-        return self.replace(medications=with_smaller_vials(self._rows, only, share, markup))
-
-    @cached_property
-    def _rows(self) -> pd.DataFrame:
-        """`medications` as it was last checked."""
-        return self.medications.copy()
+        return self.replace(medications=with_smaller_vials(self._with_edits().medications, only, share, markup))
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row per medication, indexed by name, with its lowest price per unit."""
-        grouped = self._rows.groupby("medication", sort=False)
+        grouped = self.medications.groupby("medication", sort=False)
         table = grouped.first().drop(columns="vial_size")
         table["price_per_unit"] = grouped["price_per_unit"].min()
         by_price = table["price_per_unit"] >= EXPENSIVE_PRICE
@@ -205,7 +180,8 @@ class Instance:
     @cached_property
     def sizes(self) -> list[Sizes]:
         """Per medication, its vial sizes and their premiums."""
-        rows = self._rows.sort_values("vial_size")
+        as_checked, _, _ = self._as_checked
+        rows = as_checked.sort_values("vial_size")
         above_lowest = rows["price_per_unit"] - rows["medication"].map(self.table["price_per_unit"])
         premiums = (1e6 * above_lowest * rows["vial_size"]).round()
         sizes: dict[str, Sizes] = dict.fromkeys(self.names, ())
@@ -260,11 +236,11 @@ class Instance:
 
     def _check_is_plain(self, horizon: int) -> None:
         """Refuse what thesis.py, whose T is this horizon, cannot state. That file imports nothing, so it asks here."""
-        self._follow_edits()
-        keeps = self.table["shelf_life_days"]
+        table = self._with_edits().table
+        keeps = table["shelf_life_days"]
         beyond = {
-            "several vial sizes": len(self.medications) > len(self.table),
-            "caps": self.table["cap_days"].any(),
+            "several vial sizes": len(self.medications) > len(table),
+            "caps": table["cap_days"].any(),
             "early requests (early_share)": self.early_share,
             "open_days other than Monday to Friday": set(self.open_days) != set(range(5)),
             f"a horizon other than T = {horizon}": (keeps.clip(upper=self.horizon) != keeps.clip(upper=horizon)).any(),
@@ -277,14 +253,12 @@ class Instance:
 
     def save(self, path: str | Path) -> None:
         """Write the instance to `path` as versioned JSON, for `load_instance` and `--instance`."""
-        self._follow_edits()
-        content = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        current = self._with_edits()
+        content = {name: getattr(current, name) for name in _FIELDS}
         content = {name: value.item() if isinstance(value, np.generic) else value for name, value in content.items()}
-        with_nulls = self.medications.astype(object).where(self.medications.notna(), None)
-        content["medications"] = with_nulls.to_dict("records")
-        content["observed_doses"] = {name: list(map(float, doses)) for name, doses in self.observed_doses.items()}
-        columns = self.medications.columns
-        version = 3 if "duration_hours" in columns else 2 if columns.isin(PHARMACY_COLUMNS).any() else 1
+        rows = current.medications
+        content["medications"] = rows.astype(object).where(rows.notna(), None).to_dict("records")
+        version = 3 if "duration_hours" in rows else 2 if rows.columns.isin(PHARMACY_COLUMNS).any() else 1
         save_json(path, "instance", version, content)
 
     @classmethod
@@ -299,10 +273,36 @@ class Instance:
             raise InputError(f"{path}: is not a pharmlib instance file ({error!r}).") from error
 
 
-@singledispatch
+_FIELDS = [each.name for each in dataclasses.fields(Instance) if not each.name.startswith("_")]
+
+
+def _checked_list(name: str, values: Any, high: float = math.inf, whole: bool = False) -> tuple[Any, ...]:
+    if np.ndim(values) != 1 or not 0 < len(values) <= 1000:
+        raise InputError(f"{name} must be a list of 1 to 1,000 numbers, not {values!r}.")
+    for value in values:
+        check_number(f"Each of {name}", value, 0, high, whole=whole)
+    return tuple(np.asarray(values).tolist())
+
+
+def needs_reader(source: Any) -> bool:
+    """Whether this is a medication table, which only `load_instance` can read."""
+    if isinstance(source, str | Path):
+        return source not in _THESIS and Path(source).suffix.lower() != ".json"
+    return isinstance(source, pd.DataFrame)
+
+
 def as_instance(source: Any) -> Instance:
-    """What every public function makes of its `instance` argument. `loading` adds names and files to this."""
-    if not isinstance(source, Instance):
-        raise InputError(f'An instance must be "toy", "zgt", a file or an Instance, not {source!r:.60}.')
-    source._follow_edits()
-    return source
+    """An `Instance` with its edits checked, one of the thesis's by its name, or a saved one."""
+    if isinstance(source, Instance):
+        return source._with_edits()
+    if needs_reader(source) or not isinstance(source, str | Path):
+        raise InputError(
+            f'An instance must be "toy", "zgt", a saved instance or an Instance, not {source!r:.60}. '
+            "load_instance makes one of a medication table."
+        )
+    if source not in _THESIS:
+        return Instance.load(source)
+    name = str(source)
+    table = pd.read_csv(THESIS_TABLES[name], dtype={"medication": str})
+    table.index += 2  # An error then names the row in the file.
+    return take_as_given(Instance(table, name=name, **_THESIS[name]))

@@ -6,7 +6,6 @@ from calendar import day_name
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import singledispatch
 from itertools import product
 from typing import Any
 
@@ -39,14 +38,6 @@ from pharmlib.model.workspace import Workspace, empty_workspace
 Policy = Callable[["State"], Action]
 
 
-@singledispatch
-def as_policy(policy: Any, instance: Instance) -> Policy:
-    """What every public function makes of its `policy` argument. `policies` adds names to this."""
-    if not callable(policy):
-        raise InputError(f"A policy must be a name or a function of the state, not {policy!r:.60}.")
-    return policy
-
-
 def stock_of(instance: Instance, medication: ArrayLike, remaining: ArrayLike, days_left: ArrayLike) -> np.ndarray:
     """Arrange open vials (a position in `instance.names`, units left, days until its last day) as a state's stock."""
     medication = np.asarray(medication, int)
@@ -69,7 +60,7 @@ def _copy(records: np.ndarray) -> np.ndarray:
     return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class State:
     """What the pharmacy knows this morning. A policy returns one boolean per request of `queue`, or a `Decision`.
 
@@ -88,26 +79,28 @@ class State:
     ahead: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        vars(self)["instance"] = as_instance(self.instance)
+        self.instance = as_instance(self.instance)
         check_requests(self.queue, len(self.instance.names))
         check_stock(self.stock, len(self.instance.names))
         check_days(np.asarray(self.day).reshape(-1))
         if self.ahead is not None:
             check_days(self.ahead)
-        queue = self.queue[np.argsort(self.queue["medication"], kind="stable")]
-        self._hold(self.instance, queue, self.day.copy(), self.stock.copy(), self.ahead)
-
-    def _hold(self, instance: Instance, queue: np.ndarray, day: np.void, stock: np.ndarray, ahead: Any) -> None:
-        queue["nights"] = NEVER  # A state holds nothing of the future.
-        vars(self).update(instance=instance, queue=queue, day=day, stock=stock, ahead=ahead)
+        self.queue = self.queue[np.argsort(self.queue["medication"], kind="stable")]
+        self.queue["nights"] = NEVER  # A state holds nothing of the future.
+        self.day = self.day.copy()
+        self.stock = self.stock.copy()
 
     @classmethod
     def _from_kernels(cls, instance: Instance, queue: np.ndarray, days: np.ndarray, stock: np.ndarray) -> State:
         """A state on the first of these days. The arrays are not checked, as that would take as long as a decision."""
         state = object.__new__(cls)
-        ahead = days[1:]
-        ahead.flags.writeable = False  # It is a view of the run's own calendar.
-        state._hold(instance, _copy(queue), _copy(days[:1])[0], _copy(stock), ahead)
+        state.instance = instance
+        state.queue = _copy(queue)
+        state.queue["nights"] = NEVER
+        state.day = _copy(days[:1])[0]
+        state.stock = _copy(stock)
+        state.ahead = days[1:]
+        state.ahead.flags.writeable = False  # It is a view of the run's own calendar.
         return state
 
     @classmethod
@@ -227,7 +220,9 @@ class State:
 
     def _with(self, field: str, values: np.ndarray) -> State:
         state = copy(self)
-        state._hold(self.instance, _copy(self.queue), self.day.copy(), _copy(self.stock), self.ahead)
+        state.queue = _copy(self.queue)
+        state.day = self.day.copy()
+        state.stock = _copy(self.stock)
         state.queue[field] = values
         return state
 

@@ -17,7 +17,8 @@ from pharmlib.experiments.results import Results
 from pharmlib.experiments.simulation import simulate
 from pharmlib.levers import WEEKDAYS
 from pharmlib.levers.measures import savings_in_words
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.loading.instances import load_instance
+from pharmlib.model.instance import Instance
 from pharmlib.model.medications import DEFAULT_RISK
 from pharmlib.model.state import Policy
 from pharmlib.plots.charts import interval_bars
@@ -123,7 +124,7 @@ class Panel(ipywidgets.VBox):
     """
 
     def __init__(self, instance: Instance | str, policies: Sequence[str] = ("zgt", "day-ahead", "rolling")) -> None:
-        self.instance = as_instance(instance)
+        self.instance = load_instance(instance)
         columns = [self._pharmacy_controls(policies), self._lever_controls()]
         # An Image, not an Output: capturing output can hang a run that has no browser.
         self.picture = ipywidgets.Image(layout={"max_width": "700px"})

@@ -22,11 +22,10 @@ class MadeFor:
         self.holds = holds
         self.facts_of = facts_of
         self.facts = facts_of(instance)
-        self.catalogue = instance.catalogue  # An instance that is edited in place gets a new one.
 
     def notes(self, other: Instance, policy: str) -> list[str]:
         """A sentence if the other instance differs. Raises InputError if it has other medications."""
-        if other.catalogue is self.catalogue:
+        if other is self.instance:
             return []
         self.instance.check_same_medications(other, policy)
         facts = self.facts_of(other)

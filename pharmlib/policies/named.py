@@ -14,7 +14,7 @@ from pharmlib.basics.text import listed
 from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import EXPENSIVE_PRICE
-from pharmlib.model.state import Policy, as_policy
+from pharmlib.model.state import Policy
 from pharmlib.policies.anticipatory import Anticipatory
 from pharmlib.policies.by_hand import CHEAP, DEAR, OWN_RISK, facts_of_day_ahead, facts_of_watch_list, watched_vials
 from pharmlib.policies.made_for import MadeFor, facts_of_forecast, facts_of_weights
@@ -134,7 +134,13 @@ def _lookahead(instance: Instance, how: Solver, weights: WeightsSource, beta: fl
     return OneDayPolicy(rule, how, MadeFor(instance, "weights", facts_of_weights))
 
 
-as_policy.register(str, make_policy)
+def as_policy(policy: Any, instance: Instance) -> Policy:
+    """What every public function makes of its `policy` argument."""
+    if isinstance(policy, str):
+        return make_policy(policy, instance)
+    if not callable(policy):
+        raise InputError(f"A policy must be a name or a function of the state, not {policy!r:.60}.")
+    return policy
 
 
 def our_name(policy: object) -> str:

@@ -104,8 +104,9 @@ class Weights:
     training: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        values = vars(self)["values"] = _Values(self.values)
+        values = _Values(self.values)
         values.training = self.training
+        object.__setattr__(self, "values", values)
 
     @property
     def counts_early_loss(self) -> bool:

@@ -34,7 +34,7 @@ def test_an_extension_changes_every_optimising_policy(toy, name):
 @pytest.mark.parametrize("name", ["risk-aware", "rolling"])
 def test_an_extension_reaches_plan_and_replay(name):
     medications = DATA / "example_medications.csv"
-    changed = make_policy(name, medications, extend=nothing_early)
+    changed = make_policy(name, load_instance(medications), extend=nothing_early)
     plans = [
         plan(DATA / "example_requests.csv", medications, date="2026-03-02", policy=policy, min_saving=0.01)
         for policy in (name, changed, "on-the-day")

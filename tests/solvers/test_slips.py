@@ -16,6 +16,7 @@ from pharmlib import (
     InputError,
     SolverFailed,
     State,
+    load_instance,
     make_policy,
     plan,
     replay,
@@ -71,7 +72,7 @@ def test_a_dose_is_picked_from_the_models_own_table(name, by_label):
 
     usual, changed = (
         set(plan(*FILES, date="2026-03-02", policy=policy).to_dict()["make"])
-        for policy in (name, make_policy(name, FILES[1], extend=no_early_trastuzumab))
+        for policy in (name, make_policy(name, load_instance(FILES[1]), extend=no_early_trastuzumab))
     )
     assert usual - changed == {"0423"}
 
@@ -359,12 +360,14 @@ def test_glpk_takes_a_whole_variable_with_a_broken_bound(state):
 
 @pytest.mark.parametrize("name", ["myopic", "risk-aware", "rolling", "by-hand", "zgt"])
 def test_a_policy_plans_the_same_whether_it_is_named_or_made(name):
-    named, made = (plan(*FILES, date="2026-03-02", policy=each) for each in (name, make_policy(name, FILES[1])))
+    named, made = (
+        plan(*FILES, date="2026-03-02", policy=each) for each in (name, make_policy(name, load_instance(FILES[1])))
+    )
     assert made.to_dict() == named.to_dict()
 
 
 def test_an_extension_that_does_nothing_leaves_the_coming_days_alone():
-    policies = "myopic", make_policy("myopic", FILES[1], extend=lambda *_: None)
+    policies = "myopic", make_policy("myopic", load_instance(FILES[1]), extend=lambda *_: None)
     named, made = (plan(*FILES, date="2026-03-02", policy=each) for each in policies)
     pd.testing.assert_frame_equal(made.coming_days, named.coming_days)
     assert made.comparison == named.comparison

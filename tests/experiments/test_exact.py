@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pharmlib import InputError, Instance, make_policy, simulate
-from pharmlib.solvers.exact import ExactModel
+from pharmlib import ExactModel, InputError, Instance, make_policy, simulate
 
 
 @pytest.fixture(scope="module")

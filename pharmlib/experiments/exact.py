@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from pharmlib.basics.errors import InputError, check_choice, check_number
+from pharmlib.loading.instances import load_instance
 from pharmlib.model.costs import TOTALS
 from pharmlib.model.demand import arrival_probability, cancellation_probability, demand_of, fill_request
-from pharmlib.model.instance import Instance, as_instance
+from pharmlib.model.instance import Instance
 from pharmlib.model.records import OPTIONAL, REQUEST, REQUIRED
-from pharmlib.model.state import Policy, State, as_policy
+from pharmlib.model.state import Policy, State
+from pharmlib.policies.named import as_policy
 
 MAX_STATES = 200_000
 _FIELDS = ["medication", "dose", "tau", "due", "eta"]
@@ -132,7 +134,7 @@ class ExactModel:
         """
         from scipy import sparse
 
-        instance = as_instance(instance)
+        instance = load_instance(instance)
         parts = [part.strip() for part in measure.split("+")]
         for part in parts:
             check_choice("measure", part, dict.fromkeys([*TOTALS, *TOTALS["waste"], "overtime"]))
