@@ -36,7 +36,7 @@ def test_plain_pandas_reads_a_shipped_table_as_the_reader_does(name):
     assert pharmlib.load_instance(name).medications.equals(pharmlib.load_instance(THESIS_TABLES[name]).medications)
 
 
-@pytest.mark.parametrize("package", ["pharmlib", "pharmlib.levers"])
+@pytest.mark.parametrize("package", ["pharmlib", "pharmlib.levers", "pharmlib.plots", "pharmlib.regression"])
 def test_completion_and_help_see_every_public_name(package):
     module = import_module(package)
     assert set(module.__all__) <= set(dir(module))

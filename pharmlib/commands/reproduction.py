@@ -16,7 +16,6 @@ from tqdm import tqdm
 from pharmlib.basics.errors import InputError, check_choice
 from pharmlib.basics.storage import FORMATS_VARIABLE, IN_CHECKOUT, QUIET_VARIABLE, ROOT
 from pharmlib.commands.notebook_parameters import parameter_value, read_parameters
-from pharmlib.commands.notebook_run import NotebookFailed as NotebookFailed
 from pharmlib.commands.notebook_run import NotebookRun, prepare_matplotlib
 from pharmlib.experiments.shared import SHARED_VARIABLE
 

@@ -12,7 +12,7 @@ import pandas as pd
 from pharmlib.basics.errors import check_number
 from pharmlib.basics.labels import by_whole_number
 from pharmlib.experiments.simulation import simulate
-from pharmlib.levers import WEEKDAYS
+from pharmlib.levers.clinic_days import WEEKDAYS
 from pharmlib.loading.instances import load_instance
 from pharmlib.model.calendar import Calendar
 from pharmlib.model.instance import Instance

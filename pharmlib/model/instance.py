@@ -29,8 +29,8 @@ from pharmlib.model.medications import (
     off_grid,
     to_grid,
 )
-from pharmlib.model.records import UNLIMITED, Catalogue
-from pharmlib.model.vials import MEDICATION, OPEN_VIAL, Sizes, base_size, common_step, mix_table
+from pharmlib.model.records import OPEN_VIAL, UNLIMITED, Catalogue
+from pharmlib.model.vials import MEDICATION, Sizes, base_size, common_step, mix_table
 
 CALENDARS = ("workdays", "literal")
 FORMAT_VERSION = 3  # 2 adds PHARMACY_COLUMNS, and 3 duration_hours. An instance is saved as the lowest that holds it.

@@ -13,7 +13,6 @@ import numpy as np
 
 from pharmlib.basics.compiler import inlined
 from pharmlib.basics.errors import InputError
-from pharmlib.model.records import OPEN_VIAL as OPEN_VIAL
 
 MEDICATION = np.dtype(
     [

@@ -15,7 +15,7 @@ from pharmlib.basics.errors import InputError, check_number
 from pharmlib.basics.text import count
 from pharmlib.experiments.results import Results
 from pharmlib.experiments.simulation import simulate
-from pharmlib.levers import WEEKDAYS
+from pharmlib.levers.clinic_days import WEEKDAYS
 from pharmlib.levers.measures import savings_in_words
 from pharmlib.loading.instances import load_instance
 from pharmlib.model.instance import Instance

@@ -1,0 +1,13 @@
+from .appointments import PREDICTORS as PREDICTORS
+from .appointments import made_up_record as made_up_record
+from .appointments import oddities as oddities
+from .appointments import read_record as read_record
+from .design_matrix import DataWarning as DataWarning
+from .effects import clearest_effects as clearest_effects
+from .effects import normal_equations as normal_equations
+from .fitting import fit_linear_probability as fit_linear_probability
+from .fitting import fit_logistic as fit_logistic
+from .fitting import predict_probability as predict_probability
+from .scores import calibration as calibration
+from .scores import held_out as held_out
+from .scores import score as score
