@@ -61,7 +61,7 @@ class Experiment:
             patients = with_deadlines(postpone(patients, delay), self.levers.instance, self.calendar)
 
         within, beyond = days[: self.days], days[self.days :]
-        simulator = Simulator(self.levers.instance, patients, within, beyond=beyond, _quiet=True)
+        simulator = Simulator(self.levers.instance, patients, within, beyond=beyond)
         used_again = self.replications > 1 or (len(policies) > 1 and len(self.costs) > 0)
         runs = []
         for label, given in policies.items():

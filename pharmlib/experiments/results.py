@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -71,14 +71,14 @@ class Results:
     medications: list[str]
     _days: np.ndarray  # by replication, policy, day and LEDGER column
     _medications: np.ndarray
-    seed: int | None = None
-    levers: list[str] = field(default_factory=list)
-    _effects: np.ndarray | None = None  # by replication, policy, medication and EFFECTS
-    notes: list[str] = field(default_factory=list)
-    _own_costs: dict[str, np.ndarray] = field(default_factory=dict)  # each by replication, policy and day
-    _digests: list[str] = field(default_factory=list)  # of each replication's patients
-    _prices: np.ndarray | float = 1.0  # per medication: its lowest price per unit
-    _measure: str = "avoidable"  # the default of `summary` and `saving`
+    seed: int
+    levers: list[str]
+    notes: list[str]
+    _effects: np.ndarray | None  # by replication, policy, medication and EFFECTS
+    _own_costs: dict[str, np.ndarray]  # each by replication, policy and day
+    _digests: list[str]  # of each replication's patients
+    _prices: np.ndarray  # per medication: its lowest price per unit
+    _measure: str  # the default of `summary` and `saving`
 
     def _overview(self) -> tuple[str, pd.DataFrame]:
         replications, _, days, _ = self._days.shape
@@ -162,9 +162,7 @@ class Results:
         `leave_out` takes medications out of those five.
         """
         check_choice("baseline", policy, baseline.policies)
-        if isinstance(leave_out, str) and leave_out.split("+")[0].strip() in self.totals.columns[2:]:
-            return self.against(baseline, policy, measure=leave_out)  # A measure may stand in third place too.
-        if self._patients() != baseline._patients():
+        if (self.medications, self._digests) != (baseline.medications, baseline._digests):
             raise InputError(
                 "These runs met different patients. Compare runs with the same medications, seed, days, replications "
                 "and demand, or read each one's summary."
@@ -184,10 +182,6 @@ class Results:
             saved["bill_saved"] += (given_in_both * (before["price"] - after["price"])).groupby("replication").sum()
             table[name] = saved.apply(interval).unstack()
         return pd.DataFrame(table).T.rename_axis("policy")
-
-    def _patients(self) -> tuple[object, ...]:
-        replications, _, days, _ = self._days.shape
-        return self.medications, self._digests or self.seed, days, replications
 
     def _rows_without(self, medications: Sequence[str]) -> pd.DataFrame:
         """`by_medication` without these. It adds the `price`, and the `units` prescribed to treated patients."""

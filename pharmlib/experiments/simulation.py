@@ -165,7 +165,7 @@ def _compile_here(experiment: Experiment, policies: list[Policy]) -> None:
     patients = draw_patients(instance, 1, np.random.default_rng(0)) if experiment.source is None else nobody
     for policy in policies:
         if isinstance(policy, OneDayPolicy | Rolling) and policy.solver.is_fast:
-            Simulator(instance, patients, beyond=instance.week[1:], _quiet=True).finish(policy)
+            Simulator(instance, patients, instance.week[:1], beyond=instance.week[1:]).finish(policy)
 
 
 def _notes(done: list[Replication]) -> list[str]:

@@ -15,13 +15,12 @@ from pharmlib.basics.compiler import compiled, kernel
 from pharmlib.basics.errors import InputError, SolverFailed
 from pharmlib.experiments.memory import after_reset
 from pharmlib.loading.instances import load_instance
-from pharmlib.model.calendar import CLOSED, Calendar
+from pharmlib.model.calendar import Calendar
 from pharmlib.model.costs import LEDGER, settle_day
-from pharmlib.model.deadlines import due_on_closed_days, with_deadlines
 from pharmlib.model.decision import Action, enter
 from pharmlib.model.feasibility import FEASIBLE, InfeasibleAction, refuse_infeasible, violation
 from pharmlib.model.instance import Instance
-from pharmlib.model.patient_table import OwnPatients, as_patients
+from pharmlib.model.patient_table import as_patients
 from pharmlib.model.patients import Patients
 from pharmlib.model.records import DAY, NEVER, Catalogue, check_days, check_stock
 from pharmlib.model.state import Policy, State
@@ -46,11 +45,11 @@ class Ledger(NamedTuple):
 class Simulator:
     """A run from an empty queue, one step at a time: `morning()`, then `carry_out(action)`, and so on.
 
-    patients: `Patients`, or a table as `simulate` takes it. Without `days`, a table runs to its last appointment.
-    days: from `Instance.days`; by default regular weeks from a Monday.
-    stock: the open vials of the first morning; by default none.
-    beyond: the days after the run, for a policy that looks ahead.
-    instance: the pharmacy.
+    `patients` are `Patients`, or a table as `simulate` takes it, which runs to its last appointment. The weeks are the
+    instance's own, and no vial is open at first. For other days, use `simulate` with a `day_capacity`.
+
+    The other arguments are for pharmlib's own runs, whose `Patients` already have their deadlines on these `days`.
+    `stock` has the open vials of the first morning, and `beyond` the days after the run, for a policy that looks ahead.
     """
 
     def __init__(
@@ -66,12 +65,18 @@ class Simulator:
         instance = load_instance(instance)
         medications = len(instance.names)
         self.instance = instance
-        patients, self._believed, notes, _ = _on_calendar(instance, patients, days)
-        if not _quiet:  # `simulate` and `replay` report doses on closed days themselves, once for all their runs.
+        self._believed = None
+        if days is None:
+            patients, self._believed, notes, _ = as_patients(patients, instance)
             for note in notes:
                 warnings.warn(note, stacklevel=2)
+            days = Calendar.of(instance).days(0, len(patients.first) - 1)
+        elif not isinstance(patients, Patients):
+            raise InputError("For a table of patients on other days, use simulate with a day_capacity.")
+        patients.check(medications)
+        check_days(days)
         self.patients = patients
-        self.days = Calendar.of(instance).days(0, len(patients.first) - 1) if days is None else days
+        self.days = days
         if len(self.days) >= len(patients.first):
             raise InputError("The calendar is longer than the patients' run.")
         self._calendar = self.days if beyond is None else np.concatenate([self.days, beyond], dtype=DAY)
@@ -184,43 +189,17 @@ class Simulator:
             self._begun = False
 
 
-def _on_calendar(instance: Instance, patients: Patients | pd.DataFrame, days: np.ndarray | None) -> OwnPatients:
-    """A table's deadlines follow these days. `Patients` keep theirs, with a note if they have missed a holiday."""
-    calendar = Calendar.of(instance)
-    if days is None:
-        return as_patients(patients, instance, calendar)
-    check_days(days)
-    first = int(days["weekday"][:1].sum())
-    works = days["capacity"] > 0 if calendar.literal else days["open"]
-    calendar = calendar.with_days(np.where(works, days["capacity"], CLOSED), first)
-    own = as_patients(patients, instance, calendar, len(days), first)
-    if stranded := due_on_closed_days(own.patients, days):
-        movable = stranded - due_on_closed_days(with_deadlines(own.patients, instance, calendar, first), days)
-        if movable > 0:
-            advice = "simulate(..., day_capacity=...) makes them on the open day before"
-            own.notes.append(f"{movable:,} request(s) are due on a closed day, and pay overtime. {advice}.")
-    return own
-
-
 def run(
-    instance: Instance | str,
-    policy: Policy | str,
-    patients: Patients | pd.DataFrame,
-    days: np.ndarray | None = None,
-    stock: np.ndarray | None = None,
-    *,
-    progress: bool = False,
+    instance: Instance | str, policy: Policy | str, patients: Patients | pd.DataFrame, *, progress: bool = False
 ) -> Ledger:
-    """Run a `policy` on these `patients`.
-
-    `instance`, `days` and `stock` are as for a `Simulator`. `progress` shows a bar.
+    """One policy's run on given patients, as bare arrays. `simulate` gives tables, and takes other days too.
 
     >>> from pharmlib import LEDGER, replication_patients
     >>> ledger = run("toy", "on-the-day", replication_patients("toy", days=7))
     >>> ledger.by_day[5:, LEDGER.index("doses")].tolist()  # Saturday and Sunday
     [0.0, 0.0]
     """
-    return Simulator(instance, patients, days, stock).finish(policy, progress)
+    return Simulator(instance, patients).finish(policy, progress)
 
 
 @kernel

@@ -25,7 +25,7 @@ def run_with_levers(
     requests = patients.requests.copy()
     requests["dose"] = dispensing.dose[requests["id"]]
 
-    simulator = Simulator(levers.instance, Patients(requests, patients.first), days, beyond=beyond, _quiet=True)
+    simulator = Simulator(levers.instance, Patients(requests, patients.first), days, beyond=beyond)
     for today in tqdm(range(len(days)), disable=not progress, delay=2, leave=False, unit="day"):
         if levers.reassign_within is not None and dispensing.collect_spares(today):
             served = dispensing.hand_out_spares(simulator.morning(), today, levers.reassign_within)

@@ -46,9 +46,9 @@ class Calendar:
         given = capacities("day_capacity", day_capacity, days)
         return replace(regular, week=given) if len(given) == 7 else regular.with_days(given)
 
-    def with_days(self, capacity: Sequence[int] | np.ndarray, first: int = 0) -> Calendar:
-        """This calendar with these capacities for the days from `first` on."""
-        own = {day: int(each) for day, each in enumerate(capacity, first) if each != self.week[day % 7]}
+    def with_days(self, capacity: Sequence[int] | np.ndarray) -> Calendar:
+        """This calendar with these capacities for its first days."""
+        own = {day: int(each) for day, each in enumerate(capacity) if each != self.week[day % 7]}
         return replace(self, exceptions=own)
 
     def capacity(self, days: Any) -> Any:

@@ -94,15 +94,15 @@ def wanted_later(medication: np.void, requests: np.ndarray, make: np.ndarray) ->
 
 
 @inlined
-def choose_vials(catalogue: Catalogue, work: Workspace, day: np.void, losses: np.ndarray) -> None:
-    """Complete a choice of doses with its vials and caps. `losses` is that of a `Problem`."""
+def choose_vials(catalogue: Catalogue, work: Workspace, day: np.void, capped_loss: float) -> None:
+    """Complete a choice of doses with its vials and caps. `capped_loss` is that of `OnHand`."""
     for j in range(len(work.stock)):
         medication = catalogue.medications[j]
         requests, make = requests_of(work, j)
-        on_hand = on_hand_of(medication, work.stock[j], day["gap"], losses[j, 0], losses[j, 1])
+        on_hand = on_hand_of(medication, work.stock[j], day["gap"], 0.0, capped_loss)
         total = total_dose(requests, make)
         wanted = wanted_later(medication, requests, make) if medication["cap_days"] else 0
-        _, opened, cap = choose_supply(medication, catalogue.premiums, on_hand, total, wanted, losses[j, 2])
+        _, opened, cap = choose_supply(medication, catalogue.premiums, on_hand, total, wanted, work.reuse[j])
         work.opened[j] = opened
         work.cap[j] = cap
         work.extra_mix_cost[j] = 0.0

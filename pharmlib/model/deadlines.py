@@ -7,13 +7,10 @@ from pharmlib.model.instance import Instance
 from pharmlib.model.patients import Patients, deadline
 
 
-def with_deadlines(patients: Patients, instance: Instance, calendar: Calendar, first: int = 0) -> Patients:
-    """The patients, with each early request and each one for a closed day due on the working day before, if it can be.
-
-    `first` is the calendar's number for the patients' day 0.
-    """
+def with_deadlines(patients: Patients, instance: Instance, calendar: Calendar) -> Patients:
+    """The patients, with each early request and each one for a closed day due on the day of work before, if it can."""
     requests = patients.requests.copy()
-    appointment = first + patients.appointment
+    appointment = patients.appointment
     since_open = appointment - calendar.working_day(appointment, -1)
     keeps = instance.catalogue.medications["shelf_life"][requests["medication"]]
     keeps = np.where(requests["too_early"], np.minimum(keeps, requests["too_early"] - 1), keeps)

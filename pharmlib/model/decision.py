@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,7 +57,7 @@ def vials_of(action: Action, instance: Instance, j: int, opened: int) -> Counter
     return mixes_of(action).get(j) or vial_mix(instance.sizes[j], opened)
 
 
-def enter(action: Action, instance: Instance, work: Workspace, day: np.void, losses: Any = 0.0) -> None:
+def enter(action: Action, instance: Instance, work: Workspace, day: np.void, capped_loss: float = 0.0) -> None:
     """Put an action in the workspace, and choose its vials if it has none. Raises InfeasibleAction if forbidden."""
     requests = work.start[-1]
     medications = len(instance.names)
@@ -69,7 +69,7 @@ def enter(action: Action, instance: Instance, work: Workspace, day: np.void, los
         raise InfeasibleAction(f"it needs one True or False for each of the {requests} requests.")
     work.make[:requests] = make
     if not isinstance(action, Decision):
-        compiled(choose_vials)(instance.catalogue, work, day, np.full((medications, 3), losses, dtype=float))
+        compiled(choose_vials)(instance.catalogue, work, day, capped_loss)
     elif np.size(action.opened) in (1, medications) and np.size(action.cap) in (1, medications):
         work.opened[:] = in_order(action.opened, instance.names, "opened", "medication")
         work.cap[:] = in_order(action.cap, instance.names, "cap", "medication")

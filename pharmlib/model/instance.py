@@ -17,7 +17,7 @@ import pandas as pd
 from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.basics.labels import as_name, by_whole_number
 from pharmlib.basics.storage import THESIS_TABLES, load_json, save_json
-from pharmlib.model.calendar import CLOSED, Calendar
+from pharmlib.model.calendar import Calendar
 from pharmlib.model.changes import take_as_given, watched_fields
 from pharmlib.model.editing import with_columns, with_smaller_vials
 from pharmlib.model.medications import (
@@ -211,15 +211,6 @@ class Instance:
             medication["length"] = len(mixes)
             premiums += [premium / 1e6 for premium, _, _ in mixes]
         return Catalogue(medications, np.array(premiums), float(self.penalty))
-
-    def days(self, is_open: Sequence[bool] | np.ndarray, first_weekday: int = 0) -> np.ndarray:
-        """`DAY` records for consecutive days, for `run`. The day after the last one counts as open.
-
-        `is_open` has a flag for each day, and `first_weekday` counts from 0 for Monday.
-        """
-        regular = Calendar.of(self)
-        capacity = np.where(np.append(is_open, True), max(regular.week), CLOSED)
-        return regular.with_days(capacity, first_weekday).days(first_weekday, len(is_open))
 
     @cached_property
     def week(self) -> np.ndarray:

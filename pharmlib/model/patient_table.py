@@ -15,7 +15,7 @@ from pharmlib.model.costs import REALISED
 from pharmlib.model.deadlines import with_deadlines
 from pharmlib.model.instance import Instance
 from pharmlib.model.medications import GRID, MAX_AMOUNT, MAX_DAYS, to_grid
-from pharmlib.model.patients import Patients, make_requests
+from pharmlib.model.patients import Patients, make_requests, nights_until_cancelled
 from pharmlib.model.records import NEVER
 from pharmlib.model.sampling import DEFAULT_SEED, TESTING, random_stream
 
@@ -41,18 +41,13 @@ class OwnPatients(NamedTuple):
     fits_risk: bool = True  # whether about as many cancel as their probabilities say
 
 
-def as_patients(
-    given: Any, instance: Instance, calendar: Calendar, days: int | None = None, first: int = 0
-) -> OwnPatients:
-    """`Patients` as they are, or a table read as the first replication of `simulate` would read it.
-
-    `first` is the calendar's number for the table's day 0.
-    """
+def as_patients(given: Any, instance: Instance) -> OwnPatients:
+    """`Patients` as they are, or a table read as the first replication of `simulate` would read it."""
     if isinstance(given, Patients):
         given.check(len(instance.names))
         return OwnPatients(given, None, _overridden(instance, given._drawn_with, keeps_eta=False))
-    own = read_patients(given, instance, days, random_stream(DEFAULT_SEED, TESTING))
-    return own._replace(patients=with_deadlines(own.patients, instance, calendar, first))
+    own = read_patients(given, instance, run_length(given), random_stream(DEFAULT_SEED, TESTING))
+    return own._replace(patients=with_deadlines(own.patients, instance, Calendar.of(instance)))
 
 
 def run_length(given: Any) -> int:
@@ -66,7 +61,7 @@ def run_length(given: Any) -> int:
 def read_patients(
     table: Any,
     instance: Instance,
-    days: int | None,
+    days: int,
     rng: np.random.Generator,
     may_overshoot: bool = False,
     belief: float | None = None,
@@ -76,7 +71,6 @@ def read_patients(
     A function that was told the number of days `may_overshoot` it without a note.
     `belief` is the believed_probability of the requests for which the table gives none.
     """
-    days = run_length(table) if days is None else days
     table = table.frame(instance) if isinstance(table, Patients) else table
     notes = _check_columns(table)
     cells = _Cells(table)
@@ -100,7 +94,7 @@ def read_patients(
     in_run = ordered < days
     patients = Patients.arriving(requests[in_run], ordered[in_run].astype(int), days)
     if "cancelled" not in table:
-        patients = patients.with_risk(patients.requests["eta"], rng)
+        _draw_cancellations(patients.requests, rng)
     fits_risk = "cancelled" not in table or _fits_risk(eta, tau, appointment - cancelled)
     if not fits_risk:
         notes.append(_MISFIT)
@@ -112,6 +106,11 @@ def read_patients(
         return OwnPatients(patients, None, notes, fits_risk)
     believed = np.where(np.isnan(believed), eta if belief is None else belief, believed)
     return OwnPatients(patients, believed, notes, fits_risk)
+
+
+def _draw_cancellations(requests: np.ndarray, rng: np.random.Generator) -> None:
+    draws = zip(requests["eta"].tolist(), rng.random(len(requests)).tolist(), requests["tau"].tolist(), strict=True)
+    requests["nights"] = [nights_until_cancelled(*draw) for draw in draws]
 
 
 def _overridden(instance: Instance, drawn_with: Mapping[str, Any], keeps_eta: bool) -> list[str]:

@@ -32,11 +32,6 @@ class Patients(_Arrays):
 
     _drawn_with: Mapping[str, Any] = {}  # `changes.demand_fields` of the instance that they were drawn from, if any
 
-    def _replace(self, **changes: Any) -> Patients:  # type: ignore[override]
-        changed = super()._replace(**changes)
-        changed._drawn_with = self._drawn_with
-        return changed
-
     @classmethod
     def arriving(cls, requests: np.ndarray, day: ArrayLike, days: int) -> Patients:
         """Patients from `requests`, records of `make_requests`. Each arrives on its `day`, from 0 to `days` - 1."""
@@ -107,14 +102,6 @@ class Patients(_Arrays):
             raise InputError("The patients' days do not match their requests. Build them with Patients.arriving.")
         if (np.diff(self.day * medications + self.requests["medication"]) < 0).any():
             raise InputError("A day's requests are not in order of medication. Build them with Patients.arriving.")
-
-    def with_risk(self, eta: ArrayLike, rng: np.random.Generator) -> Patients:
-        """The same patients with the chances of cancellation `eta`, and their cancellations drawn anew by `rng`."""
-        requests = self.requests.copy()
-        requests["eta"] = probabilities(in_order(eta, requests["id"], "eta", "request"))
-        draws = zip(requests["eta"].tolist(), rng.random(len(requests)).tolist(), requests["tau"].tolist(), strict=True)
-        requests["nights"] = [nights_until_cancelled(*draw) for draw in draws]
-        return self._replace(requests=requests)
 
     def longest_queue(self) -> int:
         """The most requests that can be open at once."""

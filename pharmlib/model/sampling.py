@@ -16,8 +16,8 @@ from pharmlib.model.patients import Patients, nights_until_cancelled
 from pharmlib.model.records import REQUEST
 
 DEFAULT_SEED = 2022
-# Testing and training draw from separate streams, even when given the same seed. The third is spare.
-TESTING, TRAINING, SCENARIOS = range(3)
+# Testing and training draw from separate streams, even when given the same seed.
+TESTING, TRAINING = range(2)
 
 
 def random_stream(seed: int, purpose: int, index: int = 0) -> np.random.Generator:
@@ -46,26 +46,19 @@ def training_patients(instance: Instance | str, days: int, seed: int = DEFAULT_S
     return sample_patients(instance, days, random_stream(seed, TRAINING))
 
 
-def sample_patients(instance: Instance | str, days: int, rng: np.random.Generator, only: int | None = None) -> Patients:
-    """Draw the requests of `days` days, from a Monday: of all medications, or `only` the one at this position.
-
-    The `instance` gives the demand, and `rng` the random numbers.
-    """
+def sample_patients(instance: Instance | str, days: int, rng: np.random.Generator) -> Patients:
+    """Draw the requests of so many days, from a Monday."""
     instance = as_instance(instance)
-    patients = draw_patients(instance, days, rng, only)
+    patients = draw_patients(instance, days, rng)
     patients._drawn_with = demand_fields(instance)  # So a run can tell which changes to an instance they have met.
     return patients
 
 
-def draw_patients(instance: Instance, days: int, rng: np.random.Generator, only: int | None = None) -> Patients:
+def draw_patients(instance: Instance, days: int, rng: np.random.Generator) -> Patients:
     """As `sample_patients`, for pharmlib's own runs, which need no record of the instance."""
     check_number("days", days, whole=True)
     demand = demand_of(instance)
     shelf_life = instance.catalogue.medications["shelf_life"].copy()
-    if only is not None:
-        check_number("only", only, 0, len(shelf_life) - 1, whole=True)
-        demand = demand._replace(medications=demand.medications[only : only + 1])
-        shelf_life = shelf_life[only:]
     expected = demand.medications["rate"].sum() * demand.arrives.sum() * (days // 7 + 1)
     if expected > MAX_PATIENTS:
         raise InputError(f"One run is limited to {MAX_PATIENTS:,} requests. Use fewer days and more replications.")
@@ -74,7 +67,6 @@ def draw_patients(instance: Instance, days: int, rng: np.random.Generator, only:
     counts = np.zeros(len(demand.medications), np.int64)
     with stops_deferred():  # Numba crashes if Ctrl-C arrives while a random generator is passed in.
         compiled(_draw_patients)(demand, shelf_life, rng, counts, requests, first)
-    requests["medication"] += only or 0
     return Patients(requests[: first[-1]], first)
 
 

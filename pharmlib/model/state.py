@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -233,24 +232,10 @@ class State:
         work.start[1:] = np.bincount(self.medication, minlength=len(self.stock)).cumsum()
         return work
 
-    floor = workspace  # its name in release 1.0
-
-    def enter(self, action: Action, floor: Workspace, losses: Any = 0.0) -> Decision:
-        """Check an action in `floor`, a workspace that holds this state, and return it with its vials.
-
-        `losses` are those of a solver's `Problem`.
-        """
-        enter(action, self.instance, floor, self.day, losses)
-        decision = Decision(floor.make[: len(self.queue)].copy(), floor.opened.copy(), floor.cap.copy())
-        return DecisionWithMixes.of(decision, mixes_of(action))
-
     def decision(self, action: Action, cap_multiple: float = 1.0) -> Decision:
         """Check an action and choose its vials, capping a leftover worth over `cap_multiple` caps."""
         check_number("cap_multiple", cap_multiple, 1)
-        held_loss = 0.0
-        capped_loss = 1 - 1 / cap_multiple
-        reuse = 0.0
-        return self.enter(action, self.workspace(), (held_loss, capped_loss, reuse))
+        return with_vials(self, action, capped_loss=1 - 1 / cap_multiple)
 
     def settle(self, action: Action) -> tuple[dict[str, float], np.ndarray, State]:
         """Returns `costs(action)`, the LEDGER columns by medication, and `after(action)`, from a single pass."""
@@ -284,3 +269,11 @@ class State:
             for size, count in sorted(vials_of(action, self.instance, j, opened[j]).items(), reverse=True):
                 rows.append((name, size / GRID, count))
         return pd.DataFrame(rows, columns=["medication", "size", "count"])
+
+
+def with_vials(state: State, action: Action, capped_loss: float = 0.0, reuse: ArrayLike = 0.0) -> Decision:
+    """Check an action, and choose its vials if it has none. `vials.choose_supply` explains the two numbers."""
+    work = state.workspace()
+    work.reuse[:] = reuse
+    enter(action, state.instance, work, state.day, capped_loss)
+    return DecisionWithMixes.of(Decision(work.make[:-1], work.opened, work.cap), mixes_of(action))

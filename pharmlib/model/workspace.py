@@ -15,6 +15,7 @@ class Workspace(NamedTuple):
     queue: np.ndarray
     start: np.ndarray
     stock: np.ndarray
+    reuse: np.ndarray  # per medication: the chance that new requests use a leftover that is capped today
     # The decision.
     make: np.ndarray  # per request
     opened: np.ndarray  # per medication: the amount in newly opened vials
@@ -32,6 +33,7 @@ def empty_workspace(room: int, stock: np.ndarray) -> Workspace:
         queue=np.zeros(room + 1, REQUEST),
         start=np.zeros(medications + 1, np.int64),
         stock=stock.copy(),
+        reuse=np.zeros(medications),
         make=np.zeros(room + 1, bool),
         opened=np.zeros(medications, np.int64),
         cap=np.zeros(medications, bool),

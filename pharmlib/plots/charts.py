@@ -110,7 +110,7 @@ def spillage_boxes(
     open_days: Sequence[int] | None = None,
     colours: Colours = None,
 ) -> pd.DataFrame:
-    """Box plots of the first run's daily spillage. Returns each box's numbers, as a table that has the `.figure`.
+    """Box plots of the first run's daily spillage. Returns each box's numbers.
 
     Give the instance's `open_days` to leave out the closed ones, whose zeros would pin every box to the axis.
     It has a box for each of these `policies` of the `results`, under a `title`. `name` is as in `show`, and `colours`
@@ -130,9 +130,7 @@ def spillage_boxes(
     axes.set(title=title, xlabel="", ylabel=label)
     euro_axis(axes.yaxis)
     show(figure, name, days.round(2))
-    boxes = days.describe().T.drop(columns=["count", "std"]).round().astype(int)
-    vars(boxes)["figure"] = figure
-    return boxes
+    return days.describe().T.drop(columns=["count", "std"]).round().astype(int)
 
 
 def stacked_parts(axes: Axes, parts: pd.DataFrame) -> Figure:

@@ -24,7 +24,7 @@ from pharmlib.model.state import Policy
 from pharmlib.plots.charts import interval_bars
 from pharmlib.plots.words import saving_sign, with_interval
 from pharmlib.policies.by_hand import CHEAP
-from pharmlib.policies.named import Policies, make_policy
+from pharmlib.policies.named import make_policy
 
 PANEL_POLICIES = (
     "zgt",
@@ -59,16 +59,6 @@ def cancellation_rate(instance: Instance) -> float:
     return float(table["disposal_probability"] @ table["arrival_fraction"] / table["arrival_fraction"].sum())
 
 
-def what_if(
-    instance: Instance, volume: float, capacity: int | None, cancellation: float, policies: Sequence[str]
-) -> pd.DataFrame:
-    """Each policy's avoidable cost per year, with its 95% interval.
-
-    `volume` is in requests per open day. `cancellation` is the mean chance per night: every medication's scales along.
-    """
-    return _simulated(_changed(instance, volume, capacity, cancellation), policies, _MOST_YEARS).summary("avoidable")
-
-
 def _changed(instance: Instance, volume: float, capacity: int | None, cancellation: float) -> Instance:
     check_number("cancellation", cancellation, 0, 1)
     usual = cancellation_rate(instance)
@@ -78,19 +68,21 @@ def _changed(instance: Instance, volume: float, capacity: int | None, cancellati
     return instance.replace(medications=table, arrival_rate=volume, capacity=capacity)
 
 
-def _as_advised(instance: Instance, names: Sequence[str]) -> dict[str, str | Policy]:
-    """These policies, of which the two that we advise get the settings for a pharmacy that does not know its risk."""
-    rolling = make_policy("rolling", instance, same_day_cost=round(CHEAP * DEFAULT_RISK))
-    advised: dict[str, Policy] = {
-        "day-ahead": make_policy("day-ahead", instance, margin=DEFAULT_RISK),
-        "rolling": lambda state: rolling(state.with_eta(np.full(len(state.queue), DEFAULT_RISK))),
-    }
-    return {name: advised.get(name, name) for name in names}
-
-
-def _simulated(instance: Instance, policies: Policies, most_years: int, **levers: Any) -> Results:
+def _simulated(instance: Instance, policies: Sequence[str], most_years: int, **levers: Any) -> Results:
     affordable = round(_REQUESTS_PER_DRAWING / (365 * max(1, instance.arrival_rate)))
-    return simulate(instance, policies, replications=min(most_years, max(3, affordable)), workers=1, **levers)
+    replications = min(most_years, max(3, affordable))
+    made = {name: _as_advised(name, instance) for name in policies}
+    return simulate(instance, made, replications=replications, workers=1, **levers)
+
+
+def _as_advised(name: str, instance: Instance) -> str | Policy:
+    """The two policies that we advise get the settings for a pharmacy that does not know its risk."""
+    if name == "day-ahead":
+        return make_policy(name, instance, margin=DEFAULT_RISK)
+    if name != "rolling":
+        return name
+    rolling = make_policy(name, instance, same_day_cost=round(CHEAP * DEFAULT_RISK))
+    return lambda state: rolling(state.with_eta(np.full(len(state.queue), DEFAULT_RISK)))
 
 
 def chart(costs: pd.DataFrame, measure: str = "Avoidable cost per year", title: str = _COSTS) -> Figure:
@@ -197,15 +189,14 @@ class Panel(ipywidgets.VBox):
         self.caption.value = f"At {count(volume, 'request')} a day, {caption}<br>{_ABOUT}"
 
     def _without_levers(self, instance: Instance) -> tuple[Figure, str]:
-        results = _simulated(instance, _as_advised(instance, self.policies.value), _MOST_YEARS)
+        results = _simulated(instance, self.policies.value, _MOST_YEARS)
         self.costs = results.summary("avoidable")
         return chart(self.costs), escape(_cheapest(results))
 
     def _with_levers(self, instance: Instance) -> tuple[Figure, str]:
-        policies = _as_advised(instance, self.policies.value)
-        results = _simulated(instance, policies, _MOST_YEARS_WITH_LEVERS, **self._levers())
+        results = _simulated(instance, self.policies.value, _MOST_YEARS_WITH_LEVERS, **self._levers())
         baseline = results.policies[0]
-        without_levers = _simulated(instance, {baseline: policies[baseline]}, _MOST_YEARS_WITH_LEVERS)
+        without_levers = _simulated(instance, [baseline], _MOST_YEARS_WITH_LEVERS)
         savings = results.against(without_levers, baseline)
         self.costs = savings["bill_saved"]
         words = f"with {'; '.join(results.levers)}. Euros a year, against {baseline} with no lever:"

@@ -48,7 +48,7 @@ def make_policy(
     extend: Extension | None = None,
     dear: float | None = None,
     margin: float | None = None,
-    cheap: float = CHEAP,
+    cheap: float | None = None,
     same_day_cost: float = 0.0,
 ) -> Policy:
     """The policy of this name for an instance.
@@ -61,6 +61,7 @@ def make_policy(
     margin: for those two: the share of a dose that adding it must cut from the leftover, for each day that it is early.
         By default that is the dose's own chance of cancellation per night.
     cheap: for `day-ahead`: the value in euros under which a dose is made on the open day before its appointment.
+        By default that is 1000.
     same_day_cost: for `risk-aware`, `rolling` and `anticipatory`: the euros that it counts for each dose that is made
         on the day of its appointment. They steer the choice, and are not booked.
 
@@ -81,13 +82,16 @@ def make_policy(
     if discount is not None:
         check_choice("policy with a discount", name, SEVERAL_DAYS)
         check_number("discount", discount, 0, 1)
-    if dear not in (None, DEAR["by-hand"]) or margin is not None:
-        check_choice("policy with dear and margin", name, USERS["dear"])
-    if cheap != CHEAP:
-        check_choice("policy with cheap", name, USERS["cheap"])
     check_number("same_day_cost", same_day_cost, 0, 10**9)
-    if same_day_cost:
-        check_choice("policy with a same_day_cost", name, USERS["same_day_cost"])
+    for option, value in {
+        "same_day_cost": same_day_cost or None,
+        "dear": dear,
+        "cheap": cheap,
+        "margin": margin,
+    }.items():
+        if value is not None:
+            check_choice(f"policy with {option}", name, USERS[option])
+            check_number(option, value)
     if name != "lookahead":
         for note in _unused(weights, beta):
             warnings.warn(note, stacklevel=2)
@@ -100,22 +104,22 @@ def make_policy(
         made_for = MadeFor(instance, "forecast", facts_of_forecast)
         return Anticipatory(solver=how, made_for=made_for, demand=demand_of(instance), **own)
     if name in DEAR:
-        return _pocket_rule(name, instance, how, DEAR[name] if dear is None else dear, margin, cheap)
+        return _pocket_rule(name, instance, how, dear, margin, cheap)
     if name == "lookahead":
         return _lookahead(instance, how, weights, beta)
     return OneDayPolicy(Rule(ONE_DAY_POLICIES.index(name), **own), how)
 
 
-def _pocket_rule(name: str, instance: Instance, how: Solver, dear: float, margin: float | None, cheap: float) -> Policy:
-    check_number("dear", dear)
-    check_number("margin", 0 if margin is None else margin)
-    check_number("cheap", cheap)
+def _pocket_rule(
+    name: str, instance: Instance, how: Solver, dear: float | None, margin: float | None, cheap: float | None
+) -> Policy:
+    dear = DEAR[name] if dear is None else dear
     rule = Rule(
         ONE_DAY_POLICIES.index(name),
         vials=watched_vials(instance, dear),
         margin=OWN_RISK if margin is None else float(margin),
         prices=instance.catalogue.medications["price"].copy(),
-        cheap=float(cheap),
+        cheap=float(CHEAP if cheap is None else cheap),
     )
     facts_of = facts_of_day_ahead if name == "day-ahead" else facts_of_watch_list
     return OneDayPolicy(rule, how, MadeFor(instance, "watch list", partial(facts_of, dear=dear)))

@@ -42,9 +42,6 @@ ONE_DAY_POLICIES = tuple(kind.name.lower().replace("_", "-") for kind in Kind)
 # Only these weigh overtime against spillage, so only their solver heeds the capacity.
 _OPTIMISING_KINDS = (Kind.MYOPIC.value, Kind.LOOKAHEAD.value, Kind.LEAST_SPILLAGE.value, Kind.RISK_AWARE.value)
 OPTIMISING = tuple(ONE_DAY_POLICIES[kind] for kind in _OPTIMISING_KINDS)
-# The path pharmlib.rules still offers these names.
-MYOPIC, LOOKAHEAD, LEAST_SPILLAGE, RISK_AWARE = range(Kind.ZGT)
-ZGT, ZGT_NEW_RULE, ZGT_NEW_RULE_FITS, ZGT_BEST_RULE = range(Kind.ZGT, Kind.ON_THE_DAY)
 
 
 class Rule(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from pharmlib.basics.errors import check_number
-from pharmlib.model.state import Action, Decision, State
-from pharmlib.solvers.decision import Solver, with_vials
+from pharmlib.model.state import Action, Decision, State, with_vials
+from pharmlib.solvers.decision import Solver
 from pharmlib.solvers.search import several_days as fast_search
 from pharmlib.solvers.several_days.problem import ComingDays, coming_days, days_to_plan
 
@@ -53,7 +53,7 @@ class Rolling:
         reuse = self.reuse(state)
         if self.solver.is_fast or not len(state.queue):
             schedule = fast_search.solve(state.instance.catalogue, problem)
-            return schedule, with_vials(state, schedule == 0, reuse) if reuse.any() else schedule == 0
+            return schedule, with_vials(state, schedule == 0, reuse=reuse) if reuse.any() else schedule == 0
 
         from pharmlib.solvers.several_days.mip import build_model  # Importing Pyomo is slow.
 

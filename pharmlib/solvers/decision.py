@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from pharmlib.basics.compiler import compiled
 from pharmlib.basics.errors import InputError, check_number, suggestion
 from pharmlib.model.records import OPTIONAL
-from pharmlib.model.state import Decision, State
+from pharmlib.model.state import Decision, State, with_vials
 from pharmlib.model.workspace import Workspace
 from pharmlib.solvers.problem import OWN_SOLVERS, TIME_LIMIT, Problem, priced_problem
 from pharmlib.solvers.search.one_day import naming_what_is_too_hard, solve
@@ -59,7 +59,7 @@ class Solver:
         chosen = solve()
         make = np.array([k for _, k in model.A])[chosen] == 0 if today_in(model) else chosen
         reuse = np.broadcast_to(reuse, len(state.stock))
-        by_rule = with_vials(state, make, reuse)
+        by_rule = with_vials(state, make, reuse=reuse)
         if self.extend is not None:
             choose_sizes(model, state, by_rule, reuse, solve)
             return chosen, with_models_vials(model, state, by_rule)
@@ -67,13 +67,6 @@ class Solver:
             return chosen, by_rule
         with_sizes = [j for j, sizes in enumerate(state.instance.sizes) if len(sizes) > 1]
         return chosen, with_models_vials(model, state, by_rule, but=with_sizes)
-
-
-def with_vials(state: State, make: np.ndarray, reuse: ArrayLike) -> Decision:
-    """As `state.decision`, given each medication's chance that new requests use a leftover that is capped today."""
-    losses = np.zeros((len(state.stock), 3))
-    losses[:, 2] = reuse
-    return state.enter(make, state.workspace(), losses)
 
 
 @cache
@@ -132,7 +125,7 @@ def solve_problem(state: State, work: Workspace, problem: Problem, capacity: int
     from pharmlib.solvers.mip import build_model  # Importing Pyomo is slow.
 
     _, decision = solver.solve(build_model(state, problem, capacity), state)
-    return state.enter(decision, work)
+    return state.decision(decision)
 
 
 def _most_subsets(state: State, problem: Problem) -> int:

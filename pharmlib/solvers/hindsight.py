@@ -14,7 +14,6 @@ import pandas as pd
 
 from pharmlib.basics.compiler import compiled, kernel
 from pharmlib.basics.errors import InputError, check_choice, check_number
-from pharmlib.model.calendar import Calendar
 from pharmlib.model.costs import dose_costs
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.patient_table import as_patients
@@ -38,7 +37,7 @@ def hindsight_bound(
     check_number("slots", slots, 0, MOST_SLOTS, whole=True)
     if instance.table["cap_days"].any():
         raise InputError("The hindsight bound does not cover caps. Set cap_days to 0.")
-    patients, _, notes, _ = as_patients(patients, instance, Calendar.of(instance))
+    patients, _, notes, _ = as_patients(patients, instance)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     days = len(patients.first) - 1

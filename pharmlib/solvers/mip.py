@@ -31,7 +31,7 @@ def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None
         problem = priced_problem(state, state.workspace(), problem)
     price = (problem.price + TIE_BREAK).tolist()  # Among equal optima, the fewest doses win.
     u = min(len(state.queue), int(state.day["capacity"]) if capacity is None else capacity)
-    data = medication_data(state, problem.losses)
+    data = medication_data(state)
 
     model = DayModel("today", state, {j: data[j].own_unit for j in data})
     model.I = pyo.Set(initialize=range(len(state.queue)), doc="requests")
@@ -101,10 +101,8 @@ class MedicationData(NamedTuple):
         return (self.largest - 1) * self.own_unit
 
 
-def medication_data(state: State, losses: np.ndarray | None = None) -> dict[int, MedicationData]:
-    """The data of each medication that has a request or an open vial. `losses` are those of a `Problem`."""
-    if losses is None:
-        losses = np.zeros((len(state.stock), 2))
+def medication_data(state: State) -> dict[int, MedicationData]:
+    """The data of each medication that has a request or an open vial."""
     doses: dict[int, dict[int, int]] = {j: {} for j in np.flatnonzero(state.stock["remaining"].any(axis=1)).tolist()}
     for i, (j, dose) in enumerate(state.queue[["medication", "dose"]].tolist()):
         doses.setdefault(j, {})[i] = dose
@@ -112,7 +110,7 @@ def medication_data(state: State, losses: np.ndarray | None = None) -> dict[int,
     for j in sorted(doses):
         medication = state.instance.catalogue.medications[j]
         premiums = dict(state.instance.sizes[j])
-        on_hand = on_hand_of(medication, state.stock[j], state.day["gap"], *losses[j, :2].tolist())
+        on_hand = on_hand_of(medication, state.stock[j], state.day["gap"], 0.0, 0.0)
         unit = math.gcd(*premiums, *doses[j].values(), on_hand.held, on_hand.expiring)
         data[j] = MedicationData(
             unit=unit,

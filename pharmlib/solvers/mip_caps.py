@@ -43,8 +43,8 @@ def add_caps(model: pyo.ConcreteModel, data: dict[int, Any]) -> tuple[dict[int, 
     cost: dict[int, pyo.Expression] = dict.fromkeys(data, 0)
     for j in model.K:
         carried_over[j] += model.kept[j]
-        cost[j] += data[j].cap_cost * model.c[j] + data[j].price * on_hand[j].capped_loss * model.kept[j]
+        cost[j] += data[j].cap_cost * model.c[j]
     for j in model.H:
         carried_over[j] += model.expired[j] + model.still_open[j] - on_hand[j].held
-        cost[j] += data[j].price * (model.expired[j] + on_hand[j].held_loss * model.still_open[j])
+        cost[j] += data[j].price * model.expired[j]
     return carried_over, cost

@@ -38,7 +38,6 @@ class Problem(NamedTuple):
 
     permission: np.ndarray  # per request: FORBIDDEN, OPTIONAL or REQUIRED
     price: np.ndarray  # per request: what making it today adds to the objective
-    losses: np.ndarray  # per medication: `held_loss` and `capped_loss` of vials.OnHand, and `reuse` of choose_supply
     # The fast solver's working space.
     items: np.ndarray
     best: np.ndarray
@@ -51,7 +50,6 @@ def empty_problem(work: Workspace) -> Problem:
     return Problem(
         permission=np.zeros(room, np.int8),
         price=np.zeros(room),
-        losses=np.zeros((medications, 3)),
         items=np.zeros(room, ITEM),
         best=np.zeros(room + medications, BEST),
         extras=np.zeros(medications, np.int64),

@@ -153,10 +153,10 @@ def test_what_cannot_be_copied_is_told_to_get_a_reset(toy):
         simulate(toy, budget, days=2)
 
 
-def test_days_beyond_the_run_silence_no_warning(toy):
+def test_a_simulator_warns_of_its_table(toy):
     table = pd.DataFrame([{"medication": "5", "dose": 220, "ordered": 0, "appointment": 0, "ward": "A"}])
     with pytest.warns(UserWarning, match="ward"):
-        pharmlib.Simulator(toy, table, beyond=toy.week[1:])
+        pharmlib.Simulator(toy, table)
 
 
 def test_reset_reaches_costs_run_and_replay(toy):
@@ -196,7 +196,7 @@ def test_a_field_that_given_patients_override_is_remarked(toy, change, name):
     with warnings.catch_warnings(action="error"):
         simulate(changed, "myopic", days=7, patients=lambda rng, days: pharmlib.sample_patients(changed, days, rng))
         simulate(changed, "myopic", patients=own.frame(changed).query("dose > 200").drop(columns="cancelled"))
-        run(changed, "myopic", pickle.loads(pickle.dumps(own)).with_risk(0.01, np.random.default_rng(0)))
+        run(changed, "myopic", pickle.loads(pickle.dumps(own)))
 
 
 def test_a_probability_that_takes_effect_is_not_remarked_and_one_that_does_not_is(toy):
@@ -272,8 +272,7 @@ def test_a_table_works_wherever_patients_do_and_the_reverse(toy):
     instance = toy.replace(early_share=0.3)
     patients = replication_patients(instance, 20)
     table = patients.frame(instance)
-    days = instance.days(np.arange(20) % 7 < 5)
-    assert np.array_equal(run(instance, "rolling", table, days).by_day, run(instance, "rolling", patients).by_day)
+    assert np.array_equal(run(instance, "myopic", table).by_day[:20], run(instance, "myopic", patients).by_day)
     drawn = simulate(instance, "rolling", days=20).by_day
     pd.testing.assert_frame_equal(simulate(instance, "rolling", patients=patients).by_day, drawn)
 
@@ -292,11 +291,6 @@ def test_a_table_works_wherever_patients_do_and_the_reverse(toy):
 def test_true_and_false_may_be_text(one_drug):
     table = pd.DataFrame({"medication": "a", "dose": 100, "ordered": 0, "appointment": 1, "early": ["False", "TRUE"]})
     assert simulate(one_drug(), "on-the-day", patients=table).by_day["doses"].tolist() == [1, 1]
-
-
-def test_one_medications_patients_keep_their_medication(toy):
-    table = pharmlib.sample_patients(toy, 30, np.random.default_rng(0), only=3).frame(toy)
-    assert set(table["medication"]) == {"4"} and table["dose"].between(294, 6303).all()
 
 
 def test_large_counts_have_an_arrival_probability(zgt):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pharmlib import InfeasibleAction, InputError, Patients, replication_patients, run, simulate
+from pharmlib import InfeasibleAction, InputError, Patients, replication_patients, simulate
 
 LEVERS = {"round_within": 0.05, "reassign_within": 0.05, "clinic_days": {"5": "mon,thu"}}
 
@@ -129,8 +129,6 @@ def test_doses_that_cannot_avoid_a_holiday_are_remarked(toy):
     with pytest.warns(UserWarning, match="closed day") as caught:
         results = simulate(toy, "on-the-day", days=28, day_capacity=pd.Series(capacity)[::-1])
     assert int(str(caught[0].message).split()[0]) == results.by_day["doses"][[9, 17]].sum() > 0
-    with pytest.warns(UserWarning, match="day_capacity"):
-        run(toy, "myopic", replication_patients(toy, 28), toy.days(capacity > 0))
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,6 @@ def test_two_runs_compare_on_a_measure_as_two_policies_of_one_run_do(toy):
     together = simulate(toy, "zgt,myopic", **SHORT)
     usual, other = (simulate(toy, policy, **SHORT) for policy in ("zgt", "myopic"))
     pd.testing.assert_frame_equal(other.against(usual, "zgt", measure="waste"), together.saving("zgt", "waste"))
-    pd.testing.assert_frame_equal(other.against(usual, "zgt", "waste"), together.saving("zgt", "waste"))
     with pytest.raises(InputError, match="different patients"):
         simulate(toy, "myopic", seed=1, **SHORT).against(usual, measure="avoidable")
     with pytest.raises(InputError, match="not both"):

@@ -12,10 +12,8 @@ from pharmlib import (
     State,
     hindsight_bound,
     make_policy,
-    random_stream,
     replication_patients,
     run,
-    sample_patients,
     simulate,
     train,
     training_patients,
@@ -86,8 +84,6 @@ def test_patients_of_another_instance_are_refused(toy, zgt):
         hindsight_bound(toy, patients)
     with pytest.raises(InputError, match="beyond this instance's 5"):
         State(toy, patients.on(0), toy.week[0], toy.empty_stock())
-    with pytest.raises(InputError, match="only"):
-        sample_patients(toy, 3, random_stream(0, 0), only=5)
 
 
 def changed(records, **fields):
@@ -108,6 +104,7 @@ def changed(records, **fields):
         (lambda toy, good: {"patients": Patients(np.zeros(3), np.array([0, 3]))}, "array of records"),
         (lambda toy, good: {"days": changed(toy.week[:2], weekday=7)}, "weekday"),
         (lambda toy, good: {"days": toy.week}, "longer"),
+        (lambda toy, good: {"patients": good.frame(toy), "days": toy.week[:2]}, "day_capacity"),
         (lambda toy, good: {"stock": toy.empty_stock()[:3]}, "row of open vials"),
         (lambda toy, good: {"stock": toy.empty_stock()[:, :0]}, "row of open vials"),
     ],
@@ -115,7 +112,7 @@ def changed(records, **fields):
 def test_malformed_runs_are_refused(toy, spoil, message):
     good = replication_patients(toy, 3)
     with pytest.raises(InputError, match=message):
-        run(toy, make_policy("myopic", toy), **({"patients": good} | spoil(toy, good)))
+        Simulator(toy, **({"patients": good} | spoil(toy, good)))
 
 
 @pytest.mark.parametrize("opened", [np.zeros(68, int), np.full(5, -(10**6)), np.full(5, 10**15)])

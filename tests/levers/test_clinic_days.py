@@ -4,7 +4,7 @@ import pytest
 from pharmlib import InputError, replication_patients
 from pharmlib.levers import Levers
 from pharmlib.levers.clinic_days import postpone
-from pharmlib.model.calendar import Calendar
+from pharmlib.model.calendar import CLOSED, Calendar
 from pharmlib.model.deadlines import with_deadlines
 
 
@@ -35,9 +35,10 @@ def test_bad_clinic_days_are_refused(toy, given, message):
 def test_an_appointment_waits_for_the_next_open_clinic_day_but_never_leaves_the_run(toy):
     is_open = np.arange(12) % 7 < 5
     is_open[7] = False  # the second Monday is a holiday
+    days = Calendar.of(toy).with_days(np.where(is_open, 16, CLOSED)).days(0, 12)
     levers, appointments = Levers.of(toy, clinic_days="1=mon,thu"), np.array([0, 1, 2, 3, 4, 8, 11, 14])
-    assert levers.delays(np.zeros(8, int), appointments, toy.days(is_open)).tolist() == [0, 2, 1, 0, 6, 2, 0, 0]
-    assert not levers.delays(np.ones(8, int), appointments, toy.days(is_open)).any()
+    assert levers.delays(np.zeros(8, int), appointments, days).tolist() == [0, 2, 1, 0, 6, 2, 0, 0]
+    assert not levers.delays(np.ones(8, int), appointments, days).any()
 
 
 def test_the_same_patients_cancel_with_the_same_notice(toy):

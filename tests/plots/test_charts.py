@@ -63,7 +63,6 @@ def test_charts_return_their_figure(results, folder):
     assert plots.interval_bars(axes, results.summary()) is figure
     plt.close(figure)
     assert plots.cost_curves(results, ["zgt"], "curves", "Curves").get_suptitle() == "Curves"
-    assert plots.spillage_boxes(results, ["zgt"], "boxes", "Boxes").figure.axes[0].get_ylabel().startswith("Spillage")
 
 
 def test_a_legend_names_only_what_can_be_seen(folder):

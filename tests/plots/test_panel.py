@@ -1,8 +1,9 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 from pharmlib import simulate
-from pharmlib.plots.panel import Panel, what_if
+from pharmlib.plots.panel import Panel
 
 
 def redraws(panel, control, value):
@@ -16,7 +17,12 @@ def test_each_control_redraws_the_chart(toy):
     panel = Panel(toy, ["zgt", "myopic"])
     for control, value in [("volume", 20), ("capacity", 10), ("cancellation", 5), ("policies", ("zgt",))]:
         assert redraws(panel, control, value)
-    assert panel.costs.equals(what_if(toy, 20, 10, 0.05, ["zgt"]))
+    eta = toy.table["disposal_probability"]
+    scaled = toy.with_medications(
+        disposal_probability=0.05 * eta / np.average(eta, weights=toy.table["arrival_fraction"])
+    )
+    expected = simulate(scaled.replace(arrival_rate=20, capacity=10), "zgt", replications=20, workers=1).summary()
+    pd.testing.assert_frame_equal(panel.costs, expected)
     panel.policies.value = ()
     assert "at least one policy" in panel.caption.value
 

@@ -1,5 +1,7 @@
 """The plan for the coming days, against enumeration and HiGHS."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -8,6 +10,7 @@ from oracle import ComingDays, random_state
 
 from pharmlib import Simulator, State, make_policy, replication_patients
 from pharmlib.basics.compiler import plain_if_small
+from pharmlib.model.calendar import CLOSED, Calendar
 from pharmlib.solvers.highs import solve_model
 from pharmlib.solvers.several_days.mip import build_model
 
@@ -16,8 +19,9 @@ def small_state(seed, features):
     """At most five requests, with a holiday the day after tomorrow for every third seed."""
     state = random_state(seed, features)
     closed = (2,) if seed % 3 == 0 else ()
-    weekday = state.day["weekday"]
-    days = state.instance.days([(weekday + day) % 7 < 5 and day not in closed for day in range(40)], weekday)
+    weekday = int(state.day["weekday"])
+    calendar = replace(Calendar.of(state.instance), exceptions={weekday + day: CLOSED for day in closed})
+    days = calendar.days(weekday, 40)
     return State(state.instance, state.queue[state.queue["id"] < 5], days[0], state.stock, days[1:]), closed
 
 
@@ -27,7 +31,8 @@ def without(state, capacity=False, caps=False):
         instance, stock = instance.with_medications(cap_days=0), instance.empty_stock()
     if capacity:
         instance = instance.replace(capacity=99)
-    days = instance.days(state.days(40)["open"], state.day["weekday"])
+    days = state.days(40)
+    days["capacity"] = instance.capacity * days["open"]
     return State(instance, state.queue, days[0], stock, days[1:])
 
 

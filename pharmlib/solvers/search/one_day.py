@@ -49,7 +49,7 @@ def solve(catalogue: Catalogue, work: Workspace, day: np.void, problem: Problem,
         wanted += problem.extras[j]
     if 0 < room < wanted:
         _respect_capacity(catalogue, work, day, problem, wanted - room)
-    choose_vials(catalogue, work, day, problem.losses)
+    choose_vials(catalogue, work, day, 0.0)
 
 
 @inlined
@@ -79,7 +79,7 @@ def _solve_medication(
     if not count:
         return 0
     medication = catalogue.medications[j]
-    on_hand = on_hand_of(medication, work.stock[j], day["gap"], problem.losses[j, 0], problem.losses[j, 1])
+    on_hand = on_hand_of(medication, work.stock[j], day["gap"], 0.0, 0.0)
     best = problem.best[work.start[j] + j : work.start[j] + j + limits]
     items = problem.items[:count]
     chosen = best_subset(medication, catalogue.premiums, on_hand, required, items, best, limit, work.make)
