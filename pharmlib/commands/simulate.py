@@ -2,11 +2,11 @@
 
 import argparse
 import json
-import warnings
 from typing import Any
 
 import pandas as pd
 
+from pharmlib.basics.remarks import collecting
 from pharmlib.basics.storage import check_writable
 from pharmlib.commands.options import add_lever_options, add_policy_options, add_read_options, read_options
 from pharmlib.experiments.results import PARTS, Results
@@ -81,7 +81,7 @@ def _simulate(args: argparse.Namespace) -> None:
     results = simulate(instance, args.policy, progress=True, **options, **levers)
     baseline = None
     if results.levers:
-        with warnings.catch_warnings(action="ignore"):  # The first run has warned, and knew all the policies.
+        with collecting():  # The first run has warned, and knew all the policies.
             baseline = simulate(instance, results.policies[0], progress=True, **options)
     if args.json:
         print(json.dumps(results.to_dict(baseline)))

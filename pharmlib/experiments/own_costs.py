@@ -1,4 +1,4 @@
-"""What an analyst's own experiment wraps around a policy: a belief in place of the truth, and more costs."""
+"""An analyst's own costs, which are booked beside the model's."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pharmlib.basics.errors import InputError, SolverFailed
-from pharmlib.model.state import Action, Decision, Policy, State
+from pharmlib.basics.errors import InputError
+from pharmlib.model.patients import Patients
+from pharmlib.model.state import Decision, Policy, State
 
 Costs: TypeAlias = Mapping[str, Callable[[State, Decision], float]]
 
@@ -23,25 +24,14 @@ def check_costs(costs: Any, taken: list[str]) -> None:
             raise InputError(f"The results have a column {name!r} already. Give your cost another name.")
 
 
-def believing(policy: Policy, believed: np.ndarray) -> Policy:
-    """The policy, shown these probabilities by request id. The simulator goes on booking the true ones."""
-
-    def believer(state: State) -> Action:
-        seen = state.with_eta(believed[state.queue["id"]])
-        try:
-            return policy(seen)
-        except SolverFailed as error:
-            error.state = seen  # The policy may not fail on the true probabilities.
-            raise
-
-    return believer
-
-
-def charging(policy: Policy, costs: Costs, amounts: list[list[float]]) -> Policy:
+def charging(policy: Policy, costs: Costs, patients: Patients, amounts: list[list[float]]) -> Policy:
     """The policy, which adds a row to `amounts` each day, with each of these costs."""
+    true_eta = np.zeros(patients.requests["id"].max(initial=0) + 1)
+    true_eta[patients.requests["id"]] = patients.requests["eta"]
 
-    def charged(state: State) -> Decision:
-        decision = state.decision(policy(state))
+    def charged(seen: State) -> Decision:
+        decision = seen.decision(policy(seen))
+        state = seen.with_eta(true_eta[seen.queue["id"]])  # Costs go by the truth, whatever the policy believes.
         amounts.append([_euros(name, cost(state, decision), len(amounts)) for name, cost in costs.items()])
         return decision
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
+from contextvars import Context
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import SolverFailed
+from pharmlib.basics.remarks import warn
 from pharmlib.experiments.memory import afresh
-from pharmlib.experiments.own_costs import Costs, believing, charging
+from pharmlib.experiments.own_costs import Costs, charging
 from pharmlib.experiments.simulator import Ledger, Simulator
 from pharmlib.experiments.with_levers import run_with_levers
 from pharmlib.levers.clinic_days import postpone
@@ -22,7 +24,6 @@ from pharmlib.model.patient_table import OwnPatients, read_patients
 from pharmlib.model.patients import Patients
 from pharmlib.model.sampling import DEFAULT_SEED, TESTING, draw_patients, random_stream
 from pharmlib.model.state import Policy
-from pharmlib.policies.named import looks_at_risk
 
 PatientSource: TypeAlias = pd.DataFrame | Patients | Callable[[np.random.Generator, int], pd.DataFrame | Patients]
 
@@ -36,7 +37,6 @@ class Run(NamedTuple):
 class Replication(NamedTuple):
     runs: list[Run]  # by policy
     patients: str  # a digest, by which two experiments can tell that they met the same
-    notes: list[str]
     on_closed_days: int
     fits_risk: bool  # whether about as many patients cancelled as their probabilities say
 
@@ -53,7 +53,7 @@ class Experiment:
     believed_probability: float | None = None
 
     def replicate(self, policies: Mapping[str, Policy], replication: int, progress: bool = False) -> Replication:
-        patients, believed, notes, fits_risk = self._patients(random_stream(self.seed, TESTING, replication))
+        patients, believed, fits_risk = self._patients(random_stream(self.seed, TESTING, replication))
         digest = _digest(patients)
         days = self.calendar.days(0, max(self.days, int(patients.appointment.max(initial=0))) + LOOK_AHEAD)
         delay = self.levers.delays(patients.requests["medication"], patients.appointment, days[: self.days])
@@ -61,16 +61,28 @@ class Experiment:
             patients = with_deadlines(postpone(patients, delay), self.levers.instance, self.calendar)
 
         within, beyond = days[: self.days], days[self.days :]
-        simulator = Simulator(self.levers.instance, patients, within, beyond=beyond)
+        simulator = Simulator(self.levers.instance, patients, within, beyond=beyond, _believed=believed)
         used_again = self.replications > 1 or (len(policies) > 1 and len(self.costs) > 0)
+
+        def run(given: Policy) -> Run:
+            amounts: list[list[float]] = []
+            effects = None
+            with afresh([given, *self.costs.values()], used_again) as (policy, *functions):
+                if self.costs:
+                    policy = charging(policy, dict(zip(self.costs, functions, strict=True)), patients, amounts)
+                if self.levers:
+                    ledger, dispensing = run_with_levers(
+                        self.levers, policy, patients, within, beyond, believed=believed, progress=progress
+                    )
+                    effects = dispensing.effects(dispensing.by_id(delay))
+                else:
+                    ledger = simulator.restart().follow(policy, self.days, progress)
+            return Run(ledger, effects, np.reshape(amounts, (self.days, len(self.costs))))
+
         runs = []
-        for label, given in policies.items():
+        for label, policy in policies.items():
             try:
-                with afresh([given, *self.costs.values()], used_again) as (policy, *functions):
-                    if believed is not None and looks_at_risk(policy):  # The others stay compiled.
-                        policy = believing(policy, believed)
-                    costs = dict(zip(self.costs, functions, strict=True))
-                    runs.append(self._run(policy, costs, simulator, beyond, delay, progress))
+                runs.append(run(policy))
             except InfeasibleAction as error:
                 error.policy = label
                 raise
@@ -78,35 +90,21 @@ class Experiment:
                 error.policy = label
                 error.replication = replication
                 raise
-        return Replication(runs, digest, notes, due_on_closed_days(patients, within), fits_risk)
+        return Replication(runs, digest, due_on_closed_days(patients, within), fits_risk)
 
     def _patients(self, rng: np.random.Generator) -> OwnPatients:
         instance = self.levers.instance
         belief = self.believed_probability
         if self.source is None:
             patients = draw_patients(instance, self.days, rng)
-            return OwnPatients(patients, None if belief is None else np.full(len(patients.requests), float(belief)), [])
+            return OwnPatients(patients, None if belief is None else np.full(len(patients.requests), float(belief)))
         unused = rng.bit_generator.state
-        table = self.source(rng, self.days) if callable(self.source) else self.source
+        # In a context of its own, a function's remarks stay its own, so its writer can filter a DataWarning.
+        table = Context().run(self.source, rng, self.days) if callable(self.source) else self.source
         own = read_patients(table, instance, self.days, rng, may_overshoot=callable(self.source), belief=belief)
         if rng.bit_generator.state == unused and self.replications == 1 and self.seed != DEFAULT_SEED:
-            own.notes.append("seed has no effect: the patients are given, with their cancellations.")
+            warn("seed has no effect: the patients are given, with their cancellations.")
         return own
-
-    def _run(
-        self, policy: Policy, costs: Costs, simulator: Simulator, beyond: np.ndarray, delay: np.ndarray, progress: bool
-    ) -> Run:
-        amounts: list[list[float]] = []
-        if costs:
-            policy = charging(policy, costs, amounts)
-        effects = None
-        if self.levers:
-            patients, days = simulator.patients, simulator.days
-            ledger, dispensing = run_with_levers(self.levers, policy, patients, days, beyond, progress=progress)
-            effects = dispensing.effects(dispensing.by_id(delay))
-        else:
-            ledger = simulator.restart().follow(policy, self.days, progress)
-        return Run(ledger, effects, np.reshape(amounts, (self.days, len(self.costs))))
 
 
 def _digest(patients: Patients) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import pandas as pd
 
 from pharmlib.basics.errors import check_number
 from pharmlib.basics.labels import by_whole_number
+from pharmlib.basics.remarks import Remarks, collecting, warn
 from pharmlib.experiments.own_costs import Costs, check_costs
 from pharmlib.experiments.parallel import in_parallel
 from pharmlib.experiments.replication import Experiment, PatientSource, Replication
@@ -107,27 +107,23 @@ def simulate(
     costs = {} if costs is None else costs
     check_costs(costs, COLUMNS)
     calendar = Calendar.of(instance, day_capacity, days)
-    levers = Levers.of(instance, round_within, bands, reassign_within, clinic_days, calendar=calendar)
-    experiment = Experiment(levers, calendar, patients, costs, days, replications, seed, believed_probability)
     options = {"same_day_cost": same_day_cost, "dear": dear, "cheap": cheap, "margin": margin}
-    callables, notes = made_policies(by_label, instance, weights, beta, solver, time_limit, **options)
-    if believed_probability is not None and not any(map(looks_at_risk, callables.values())):
-        notes.append("believed_probability has no effect here: none of these policies looks at that chance.")
-    notes += note_on_expensive(instance, callables.values())
-    is_used = day_capacity is None or max(Calendar.of(instance).week) in calendar.capacity(range(len(day_capacity)))
-    if not is_used and "capacity" in changed_fields(instance):
-        notes.append("day_capacity replaces the capacity that was set in the instance.")
 
-    if replications > 1 and workers != 1:
-        _compile_here(experiment, list(callables.values()))
-    size = math.ceil(replications / _MOST_TASKS)
-    batches = [range(first, min(first + size, replications)) for first in range(0, replications, size)]
-    tasks = [(experiment, callables, batch, progress and replications == 1) for batch in batches]
-    done = [each for batch in in_parallel(_replicate, tasks, workers, progress) for each in batch]
+    with collecting() as remarks:
+        levers = Levers.of(instance, round_within, bands, reassign_within, clinic_days, calendar=calendar)
+        callables = made_policies(by_label, instance, weights, beta, solver, time_limit, **options)
+        if believed_probability is not None and not any(map(looks_at_risk, callables.values())):
+            warn("believed_probability has no effect here: none of these policies looks at that chance.")
+        for sentence in note_on_expensive(instance, callables.values()):
+            warn(sentence)
+        if day_capacity is not None:
+            _warn_of_replaced_capacity(instance, calendar.capacity(range(len(day_capacity))))
+        experiment = Experiment(levers, calendar, patients, costs, days, replications, seed, believed_probability)
+        done = _replications(experiment, callables, workers, progress)
+        _warn_of_patients(done)
+    for sentence in remarks.warnings:
+        warn(sentence)
 
-    notes += _notes(done)
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
     own_costs = np.array([[each.own_costs for each in row.runs] for row in done])
     return Results(
         policies=list(by_label),
@@ -137,7 +133,7 @@ def simulate(
         seed=seed,
         levers=levers.in_words(),
         _effects=np.array([[each.effects for each in row.runs] for row in done]) if levers else None,
-        notes=notes,
+        notes=remarks.warnings,
         _own_costs={name: own_costs[..., at] for at, name in enumerate(costs)},
         _prices=instance.table["price_per_unit"].to_numpy(),
         _digests=[row.patients for row in done],
@@ -152,10 +148,34 @@ def _default_days(patients: PatientSource | None, day_capacity: Any) -> int:
     return len(day_capacity) if has_each_day else run_length(patients)
 
 
+def _warn_of_replaced_capacity(instance: Instance, capacities: np.ndarray) -> None:
+    if "capacity" in changed_fields(instance) and max(Calendar.of(instance).week) not in capacities:
+        warn("day_capacity replaces the capacity that was set in the instance.")
+
+
+def _replications(
+    experiment: Experiment, policies: Mapping[str, Policy], workers: int | None, progress: bool
+) -> list[Replication]:
+    count = experiment.replications
+    if count > 1 and workers != 1:
+        _compile_here(experiment, list(policies.values()))
+    size = math.ceil(count / _MOST_TASKS)
+    batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
+    tasks = [(experiment, policies, batch, progress and count == 1) for batch in batches]
+    done = []
+    for replications, remarks in in_parallel(_replicate, tasks, workers, progress):
+        done += replications
+        for sentence in remarks.warnings:
+            warn(sentence)
+    return done
+
+
 def _replicate(
     experiment: Experiment, policies: Mapping[str, Policy], replications: range, progress: bool
-) -> list[Replication]:
-    return [experiment.replicate(policies, replication, progress) for replication in replications]
+) -> tuple[list[Replication], Remarks]:
+    """One task. It may run in another process, whose warnings nobody would see, so it hands them back."""
+    with collecting() as remarks:
+        return [experiment.replicate(policies, replication, progress) for replication in replications], remarks
 
 
 def _compile_here(experiment: Experiment, policies: list[Policy]) -> None:
@@ -168,16 +188,14 @@ def _compile_here(experiment: Experiment, policies: list[Policy]) -> None:
             Simulator(instance, patients, instance.week[:1], beyond=instance.week[1:]).finish(policy)
 
 
-def _notes(done: list[Replication]) -> list[str]:
-    notes = list(dict.fromkeys(note for row in done for note in row.notes))
+def _warn_of_patients(done: list[Replication]) -> None:
     if len({row.patients for row in done}) == 1 < len(done):
-        notes.append(
+        warn(
             f"All {len(done):,} replications met the same patients, so their intervals say nothing of demand. "
             "Drop the column cancelled to have it drawn anew for each, or give a function that draws with its rng."
         )
     if stranded := sum(row.on_closed_days for row in done):
-        notes.append(
+        warn(
             f"{stranded:,} request(s) in {len(done):,} run(s) are for a closed day, and are ordered too late or keep "
             "too briefly to be made on the open day before. They are made on the day, and pay overtime."
         )
-    return notes

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -26,7 +25,7 @@ from pharmlib.model.records import DAY, NEVER, Catalogue, check_days, check_stoc
 from pharmlib.model.state import Policy, State
 from pharmlib.model.transition import begin_day
 from pharmlib.model.workspace import Workspace, empty_workspace
-from pharmlib.policies.named import as_policy
+from pharmlib.policies.named import as_policy, looks_at_risk
 from pharmlib.policies.one_day import OneDayPolicy, Rule, pose
 from pharmlib.policies.rolling import Rolling
 from pharmlib.solvers.problem import Problem, empty_problem
@@ -60,16 +59,15 @@ class Simulator:
         stock: np.ndarray | None = None,
         *,
         beyond: np.ndarray | None = None,
+        _believed: np.ndarray | None = None,  # by request id: the η that a policy sees
         _quiet: bool = False,
     ) -> None:
         instance = load_instance(instance)
         medications = len(instance.names)
         self.instance = instance
-        self._believed = None
+        self._believed = _believed
         if days is None:
-            patients, self._believed, notes, _ = as_patients(patients, instance)
-            for note in notes:
-                warnings.warn(note, stacklevel=2)
+            patients, self._believed, _ = as_patients(patients, instance)
             days = Calendar.of(instance).days(0, len(patients.first) - 1)
         elif not isinstance(patients, Patients):
             raise InputError("For a table of patients on other days, use simulate with a day_capacity.")
@@ -149,8 +147,9 @@ class Simulator:
     def follow(self, policy: Policy | str, last: int, progress: bool = False) -> Ledger:
         """Follow a `policy` until the morning of day `last`. `progress` shows a bar."""
         decide = as_policy(policy, self.instance)
+        is_misled = self._believed is not None and looks_at_risk(decide)  # The compiled loop knows only the true η.
         with self._blaming(getattr(decide, "__name__", None)):
-            if isinstance(decide, OneDayPolicy) and decide.runs_compiled and self._believed is None:
+            if isinstance(decide, OneDayPolicy) and decide.runs_compiled and not is_misled:
                 self._follow_compiled(decide, last)
             choose = decide.action if isinstance(decide, Rolling) else decide
             days = range(self.today, last)
@@ -165,7 +164,7 @@ class Simulator:
         except (InfeasibleAction, SolverFailed) as error:
             error.policy = policy
             error.day = self.today
-            if isinstance(error, SolverFailed) and error.state is None:
+            if isinstance(error, SolverFailed):
                 error.state = self.morning()
             raise
 

@@ -18,14 +18,16 @@ def run_with_levers(
     days: np.ndarray,
     beyond: np.ndarray | None = None,
     *,
+    believed: np.ndarray | None = None,
     progress: bool = False,
 ) -> tuple[Ledger, Dispensing]:
     """Run a policy on patients who are already on their clinic days, but whose doses are still as prescribed."""
     dispensing = Dispensing(levers, patients)
     requests = patients.requests.copy()
     requests["dose"] = dispensing.dose[requests["id"]]
+    patients = Patients(requests, patients.first)
 
-    simulator = Simulator(levers.instance, Patients(requests, patients.first), days, beyond=beyond)
+    simulator = Simulator(levers.instance, patients, days, beyond=beyond, _believed=believed)
     for today in tqdm(range(len(days)), disable=not progress, delay=2, leave=False, unit="day"):
         if levers.reassign_within is not None and dispensing.collect_spares(today):
             served = dispensing.hand_out_spares(simulator.morning(), today, levers.reassign_within)

@@ -9,6 +9,7 @@ import pandas as pd
 from pharmlib.basics.bad_cells import BadCells
 from pharmlib.basics.errors import InputError, suggestion
 from pharmlib.basics.labels import as_name
+from pharmlib.basics.remarks import warn
 from pharmlib.model.calendar import Calendar
 from pharmlib.model.changes import DRAWN_WITH, changed_fields, demand_fields
 from pharmlib.model.costs import REALISED
@@ -36,8 +37,7 @@ class OwnPatients(NamedTuple):
     """A request's id is its position in the table. An early one is marked by a `due` below its `tau`."""
 
     patients: Patients
-    believed: np.ndarray | None  # by id
-    notes: list[str]
+    believed: np.ndarray | None = None  # by id
     fits_risk: bool = True  # whether about as many cancel as their probabilities say
 
 
@@ -45,7 +45,8 @@ def as_patients(given: Any, instance: Instance) -> OwnPatients:
     """`Patients` as they are, or a table read as the first replication of `simulate` would read it."""
     if isinstance(given, Patients):
         given.check(len(instance.names))
-        return OwnPatients(given, None, _overridden(instance, given._drawn_with, keeps_eta=False))
+        _warn_of_overridden(instance, given._drawn_with, [])
+        return OwnPatients(given)
     own = read_patients(given, instance, run_length(given), random_stream(DEFAULT_SEED, TESTING))
     return own._replace(patients=with_deadlines(own.patients, instance, Calendar.of(instance)))
 
@@ -68,11 +69,13 @@ def read_patients(
 ) -> OwnPatients:
     """Check the table, and keep the requests that are ordered within these days. `rng` draws their cancellations.
 
-    A function that was told the number of days `may_overshoot` it without a note.
+    A function that was told the number of days `may_overshoot` it without a warning.
     `belief` is the believed_probability of the requests for which the table gives none.
     """
     table = table.frame(instance) if isinstance(table, Patients) else table
-    notes = _check_columns(table)
+    _check_columns(table)
+    if others := [str(column) for column in table if column not in COLUMNS]:
+        warn(f"These columns of patients are not read: {', '.join(others)}.")
     cells = _Cells(table)
     medication = cells.medications(instance)
     dose = cells.numbers("dose", 0.5001 / GRID, MAX_AMOUNT, f"is not a dose from {1 / GRID} to {MAX_AMOUNT:,}.")
@@ -97,15 +100,15 @@ def read_patients(
         _draw_cancellations(patients.requests, rng)
     fits_risk = "cancelled" not in table or _fits_risk(eta, tau, appointment - cancelled)
     if not fits_risk:
-        notes.append(_MISFIT)
-    keeps_eta = "cancelled" not in table and bool(np.isnan(own_eta).any())
-    notes += _overridden(instance, table.attrs.get(DRAWN_WITH, {}), keeps_eta)
+        warn(_MISFIT)
+    in_effect = ["disposal_probability"] if "cancelled" not in table and np.isnan(own_eta).any() else []
+    _warn_of_overridden(instance, table.attrs.get(DRAWN_WITH, {}), in_effect)
     if not (in_run.all() or may_overshoot):
-        notes.append(f"Requests that are ordered after the run's {days:,} days are left out. Set days to change that.")
+        warn(f"Requests that are ordered after the run's {days:,} days are left out. Set days to change that.")
     if belief is None and "believed_probability" not in table:
-        return OwnPatients(patients, None, notes, fits_risk)
+        return OwnPatients(patients, None, fits_risk)
     believed = np.where(np.isnan(believed), eta if belief is None else belief, believed)
-    return OwnPatients(patients, believed, notes, fits_risk)
+    return OwnPatients(patients, believed, fits_risk)
 
 
 def _draw_cancellations(requests: np.ndarray, rng: np.random.Generator) -> None:
@@ -113,13 +116,14 @@ def _draw_cancellations(requests: np.ndarray, rng: np.random.Generator) -> None:
     requests["nights"] = [nights_until_cancelled(*draw) for draw in draws]
 
 
-def _overridden(instance: Instance, drawn_with: Mapping[str, Any], keeps_eta: bool) -> list[str]:
-    """A note on the fields that the user has set, and that patients who were drawn with other values replace."""
-    in_effect = ["capacity", "disposal_probability"] if keeps_eta else ["capacity"]
-    in_effect += [name for name, value in demand_fields(instance).items() if drawn_with.get(name) == value]
-    fields = ", ".join(name for name in changed_fields(instance) if name not in in_effect)
-    advice = "Change the patients themselves, or draw them from the changed instance."
-    return [f"The patients are given, so the instance's {fields} cannot change them. {advice}"] if fields else []
+def _warn_of_overridden(instance: Instance, drawn_with: Mapping[str, Any], in_effect: list[str]) -> None:
+    """Of the fields that the user has set, and that patients who were drawn with other values replace."""
+    changed = [name for name in changed_fields(instance) if name not in ("capacity", *in_effect)]
+    if fields := [name for name in changed if drawn_with.get(name) != demand_fields(instance)[name]]:
+        warn(
+            f"The patients are given, so the instance's {', '.join(fields)} cannot change them. "
+            "Change the patients themselves, or draw them from the changed instance."
+        )
 
 
 def _fits_risk(eta: np.ndarray, tau: np.ndarray, days_before: np.ndarray) -> bool:
@@ -133,20 +137,18 @@ def _fits_risk(eta: np.ndarray, tau: np.ndarray, days_before: np.ndarray) -> boo
     return bool(min(pdtr(cancelled, expected), at_least_as_many) > _UNLIKELY)
 
 
-def _check_columns(table: Any) -> list[str]:
-    """Refuse a missing or misspelt column. Returns a note on any others."""
+def _check_columns(table: Any) -> None:
+    """Refuse a missing or misspelt column."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"patients must be a DataFrame or Patients, not a {type(table).__name__}.")
     if not table.columns.is_unique:
         raise InputError(f"patients: has the column {table.columns[table.columns.duplicated()][0]} twice.")
     absent = [column for column in COLUMNS if column not in table]
-    others = [str(column) for column in table if column not in COLUMNS]
-    for column in others:
+    for column in [str(column) for column in table if column not in COLUMNS]:
         if hint := suggestion(column.lower(), absent, cutoff=0.8):
             raise InputError(f"patients: unknown column {column!r}.{hint} If not, drop or rename it.")
     if missing := [column for column in REQUIRED_COLUMNS if column in absent]:
         raise InputError(f"patients: missing column {', '.join(missing)}.")
-    return [f"These columns of patients are not read: {', '.join(others)}."] if others else []
 
 
 class _Cells(BadCells):

@@ -1,6 +1,5 @@
 """What a policy took from the instance that it was made for, so that it can tell when another one differs."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
@@ -8,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pharmlib.basics.errors import InputError
+from pharmlib.basics.remarks import warn
 from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance
 
@@ -39,7 +39,7 @@ class MadeFor:
 
     def warn(self, other: Instance, policy: str) -> None:
         for note in self.notes(other, policy):
-            warnings.warn(note, stacklevel=3)
+            warn(note)
 
 
 def facts_of_forecast(instance: Instance) -> Facts:

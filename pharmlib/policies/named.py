@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -10,6 +9,7 @@ from typing import Any, TypeAlias
 
 from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.basics.labels import as_series
+from pharmlib.basics.remarks import warn
 from pharmlib.basics.text import listed
 from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance, as_instance
@@ -93,8 +93,7 @@ def make_policy(
             check_choice(f"policy with {option}", name, USERS[option])
             check_number(option, value)
     if name != "lookahead":
-        for note in _unused(weights, beta):
-            warnings.warn(note, stacklevel=2)
+        _warn_of_unused_weights(weights, beta)
     own: dict[str, Any] = {"same_day_cost": float(same_day_cost)}
     if discount is not None:
         own["discount"] = float(discount)
@@ -129,7 +128,7 @@ def _lookahead(instance: Instance, how: Solver, weights: WeightsSource, beta: fl
     is_bare = as_series(weights) is not None
     weights = load_weights(weights)
     if is_bare and beta is None and not weights.training:
-        warnings.warn(_BARE_WEIGHTS, stacklevel=3)
+        warn(_BARE_WEIGHTS)
     theta = weights.theta(instance)
     if beta is None:
         beta = weights.training.get("beta", DEFAULT_BETA)
@@ -189,33 +188,35 @@ def checked_once(policy: Policy, instance: Instance) -> tuple[Policy, list[str]]
 def made_policies(
     policies: Mapping[str, str | Policy],
     instance: Instance,
-    weights: WeightsSource = "table3",
-    beta: float | None = None,
-    solver: str = "fast",
-    time_limit: float = TIME_LIMIT,
+    weights: WeightsSource,
+    beta: float | None,
+    solver: str,
+    time_limit: float,
     **options: float | None,
-) -> tuple[dict[str, Policy], list[str]]:
-    """The policies with each name made into a callable, and notes on unused options and on policies that do not fit."""
-    made = {}
-    notes = [] if "lookahead" in policies.values() else _unused(weights, beta)
+) -> dict[str, Policy]:
+    """The policies with each name made into a callable. Warns of unused options, and of policies that do not fit."""
+    if "lookahead" not in policies.values():
+        _warn_of_unused_weights(weights, beta)
     for option in unreached_options(policies.values()):
         if options.get(option) is not None:
             check_number(option, options[option])
-            notes.append(f"{no_effect(option)} It reaches only a policy that is given by its name.")
+            warn(f"{no_effect(option)} It reaches only a policy that is given by its name.")
+    if all(map(callable, policies.values())) and (solver, time_limit) != ("fast", TIME_LIMIT):
+        warn("solver and time_limit have no effect on a policy that is already made. Give them to make_policy.")
+    made = {}
     for label, policy in policies.items():
         if not callable(policy):
             own = {"weights": weights, "beta": beta} if policy == "lookahead" else options_for(policy, options)
             policy = make_policy(policy, instance, solver=solver, time_limit=time_limit, **own)
         made[label], differences = checked_once(policy, instance)
-        notes += differences
-    if all(map(callable, policies.values())) and (solver, time_limit) != ("fast", TIME_LIMIT):
-        notes.append("solver and time_limit have no effect on a policy that is already made. Give them to make_policy.")
-    return made, notes
+        for sentence in differences:
+            warn(sentence)
+    return made
 
 
-def _unused(weights: WeightsSource, beta: float | None) -> list[str]:
-    is_default = isinstance(weights, str) and weights == "table3" and beta is None
-    return [] if is_default else ["weights and beta have no effect here: they are for the policy named lookahead."]
+def _warn_of_unused_weights(weights: WeightsSource, beta: float | None) -> None:
+    if not (isinstance(weights, str) and weights == "table3" and beta is None):
+        warn("weights and beta have no effect here: they are for the policy named lookahead.")
 
 
 def note_on_expensive(instance: Instance, policies: Iterable[object]) -> list[str]:

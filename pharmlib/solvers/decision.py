@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from pharmlib.basics.compiler import compiled
 from pharmlib.basics.errors import InputError, check_number, suggestion
+from pharmlib.basics.remarks import warn
 from pharmlib.model.records import OPTIONAL
 from pharmlib.model.state import Decision, State, with_vials
 from pharmlib.model.workspace import Workspace
@@ -39,7 +39,7 @@ class Solver:
         if self.extend is not None and not callable(self.extend):
             raise InputError(f"extend must be a function of the model and the state, not {self.extend!r}.")
         if self.is_fast and self.time_limit != TIME_LIMIT:
-            warnings.warn("time_limit has no effect on the fast solver.", stacklevel=4)
+            warn("time_limit has no effect on the fast solver.")
 
     @property
     def is_fast(self) -> bool:

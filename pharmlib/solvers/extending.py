@@ -5,7 +5,6 @@ Only the model and what the function returns are looked at. What may have been m
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from types import GeneratorType
 from typing import Any
@@ -15,6 +14,7 @@ from pyomo.core.base import BlockData
 from pyomo.core.expr import RelationalExpression, identify_variables
 
 from pharmlib.basics.errors import InputError, SolverFailed
+from pharmlib.basics.remarks import warn
 from pharmlib.model.state import State
 from pharmlib.solvers.day_model import DayModel
 
@@ -81,7 +81,7 @@ def _check_assigned(starts: list[tuple[Any, float | None]]) -> None:
         elif not variable.fixed:
             name = f"model.{variable.parent_component().name}[...]"
             advice = f"To hold it, write {name}.fix({variable.value:g})."
-            warnings.warn(f"{name} = {variable.value:g} sets only a starting value. {advice}", stacklevel=2)
+            warn(f"{name} = {variable.value:g} sets only a starting value. {advice}")
 
 
 def _check_variables(model: pyo.ConcreteModel) -> None:
@@ -150,7 +150,7 @@ def _check_stranger(model: pyo.ConcreteModel, part: Any, variable: Any) -> None:
     name = variable.parent_component().local_name
     if model.component(name) is not None:
         raise InputError(f"model.{part.name} uses another model's {variable.name}. Use the model that extend is given.")
-    warnings.warn(f"extend uses the variable {name} of another model, whose constraints do not count.", stacklevel=2)
+    warn(f"extend uses the variable {name} of another model, whose constraints do not count.")
 
 
 def _check_attached(model: pyo.ConcreteModel, place: str, value: Any, added: list[Any]) -> None:
@@ -167,7 +167,7 @@ def _check_attached(model: pyo.ConcreteModel, place: str, value: Any, added: lis
         if is_comparison and not added:
             raise InputError(no_effect)
         if is_comparison and not any(item is row.expr for row in added):  # It may be one that was not chosen.
-            warnings.warn(no_effect, stacklevel=2)
+            warn(no_effect)
 
 
 def _is_left_out(item: Any, model: pyo.ConcreteModel) -> bool:
@@ -192,7 +192,7 @@ def _check_term(term: Any, cost: Any, added: list[Any]) -> None:
     is_a_new_cost = set(map(id, identify_variables(cost))) <= set(map(id, identify_variables(term)))
     if is_a_new_cost:
         raise InputError(no_effect)
-    warnings.warn(no_effect, stacklevel=2)
+    warn(no_effect)
 
 
 def _contents(value: Any, depth: int = 3) -> Iterator[Any]:

@@ -7,8 +7,6 @@ splits the problem by medication. `search.schedule` solves each part.
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -37,9 +35,7 @@ def hindsight_bound(
     check_number("slots", slots, 0, MOST_SLOTS, whole=True)
     if instance.table["cap_days"].any():
         raise InputError("The hindsight bound does not cover caps. Set cap_days to 0.")
-    patients, _, notes, _ = as_patients(patients, instance)
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
+    patients = as_patients(patients, instance).patients
     days = len(patients.first) - 1
     windows = _windows(instance, patients)
     price = np.zeros((len(windows), (windows["last"] - windows["first"]).max(initial=0) + 1))

@@ -3,11 +3,13 @@
 import os
 import warnings
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 
 from pharmlib import InfeasibleAction, InputError, Patients, replication_patients, simulate
+from pharmlib.regression import DataWarning, fit_linear_probability, predict_probability
 
 LEVERS = {"round_within": 0.05, "reassign_within": 0.05, "clinic_days": {"5": "mon,thu"}}
 
@@ -102,6 +104,19 @@ def test_what_is_left_out_is_remarked(one_drug):
     assert [str(each.message) for each in caught] == results.notes
     assert "ward" in results.notes[0] and "after the run's 7 days" in results.notes[1]
     assert simulate(one_drug(), "myopic", days=7, patients=table()).totals["doses"][0] == 0
+
+
+def test_a_workers_warning_comes_once_and_a_regressions_keeps_its_kind(one_drug):
+    fit = fit_linear_probability(pd.DataFrame({"ward": list("ab") * 20, "lost": [0, 0, 1, 1] * 10}), "lost", ["ward"])
+
+    def draw(rng, days):
+        patients = table(("a", rng.integers(1, 99), 0, 2), ward="new")
+        return patients.assign(believed_probability=predict_probability(fit, patients))
+
+    with pytest.warns(UserWarning) as caught, joblib.parallel_config(backend="threading"):
+        results = simulate(one_drug(), "myopic", days=3, replications=3, patients=draw, workers=2)
+    assert [str(each.message) for each in caught if each.category is not DataWarning] == results.notes
+    assert len(results.notes) == 1 and DataWarning in [each.category for each in caught]
 
 
 def test_a_closed_days_doses_are_due_on_the_open_day_before(one_drug):
