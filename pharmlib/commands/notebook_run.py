@@ -25,13 +25,12 @@ class NotebookFailed(RuntimeError):
 
 
 class NotebookRun:
-    """`write` runs the notebook. Another thread may read `cell` to see how far it is, or `stop` it."""
+    """`write` runs the notebook. Another thread may `stop` it."""
 
-    def __init__(self, source: Path, parameters: dict[str, Any]) -> None:
+    def __init__(self, source: Path, parameters: dict[str, Any], progress: bool) -> None:
         self.source = source
         self.parameters = parameters
-        self.cells = len(json.loads(source.read_bytes())["cells"])
-        self.cell = 0
+        self.progress = progress
         self._stopped = False
         self._kernel: int | None = None  # its process, which leads a group of its own
 
@@ -64,10 +63,16 @@ class NotebookRun:
             with suppress(OSError):  # They may all have ended.
                 getattr(os, "killpg", os.kill)(kernel, signal.SIGTERM)
 
-    def _starting_cell(self, cell_index: int, **_: Any) -> None:
+    def _check_stopped(self, **_: Any) -> None:
         if self._stopped:
-            raise RuntimeError("it was stopped")
-        self.cell = min(cell_index + 1, self.cells)
+            raise NotebookFailed(f"{self.source.name} was stopped.")
+
+    def _fail(self, cell: Any, execute_reply: Any, **_: Any) -> None:
+        """papermill itself would take sys.exit() for success, and loses the cause if a magic is misspelt."""
+        kind = execute_reply["content"]["ename"]
+        cause = re.sub(r"\x1b\[[0-9;]*m", "", execute_reply["content"]["evalue"])
+        message = f"{self.source.name} failed in cell [{cell.execution_count}]:\n\n{cell.source}\n\n{kind}: {cause}"
+        raise (InputError if kind == "InputError" else NotebookFailed)(message.removesuffix(": "))
 
     def _execute(self, scratch: Path, environment: dict[str, str]) -> Any:
         import nbformat
@@ -81,18 +86,17 @@ class NotebookRun:
                 self.parameters,
                 kernel_name=_KERNEL,
                 language="python",
-                progress_bar=False,
+                progress_bar=self.progress and {"desc": self.source.stem, "leave": False, "mininterval": 1},
                 start_timeout=_PATIENCE,
                 iopub_timeout=_PATIENCE,
                 kernel_manager_class=self._kernel_manager(scratch, environment),
-                on_cell_start=self._starting_cell,
+                on_cell_start=self._check_stopped,
+                on_cell_error=self._fail,
             )
-        except papermill.PapermillExecutionError as error:
-            cause = re.sub(r"\x1b\[[0-9;]*m", "", error.evalue)
-            message = f"{name} failed in cell [{error.exec_count}]:\n\n{error.source}\n\n{error.ename}: {cause}"
-            raise (InputError if error.ename == "InputError" else NotebookFailed)(message) from None
+        except NotebookFailed:
+            raise
         except TimeoutError as error:  # nbclient's CellTimeoutError is one
-            raise NotebookFailed(f"{name} stopped answering in cell {self.cell}: {error}") from None
+            raise NotebookFailed(f"{name} stopped answering: {error}") from None
         except RuntimeError as error:
             raise NotebookFailed(f"{name} lost its kernel: {error}") from None
 

@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 from tqdm import tqdm
@@ -23,7 +22,6 @@ NOTEBOOKS = ROOT / "notebooks"
 _AT_ONCE = 2
 # Slow notebooks start first, so that no core waits for them at the end. 07 trains the weights that others then share.
 _FIRST = ("07", "08", "11", "02", "06", "12", "13", "05", "03", "09", "04", "10")
-_SECONDS_BETWEEN_LINES = 15  # of progress, where there is no terminal to draw a bar on
 
 
 def reproduce(
@@ -40,12 +38,12 @@ def reproduce(
     In a checkout, a full run with no parameters replaces the committed files; other runs default to build/.
     `only` may list several texts, with commas between. A parameter goes to every chosen notebook that has it.
     `format` names more formats for each figure, such as "pdf,svg". A notebook that fails writes nothing.
-    `parameters` holds the values by name. `quick` takes small sizes, and `progress` says how far the run is.
+    `quick` only checks that everything runs, at sizes too small to support the text. `progress` shows a bar for each.
     """
     formats = [each.strip().lower() for each in (format.split(",") if isinstance(format, str) else format)]
     for each in formats:
         check_choice("format", each, ("pdf", "svg", "png"))
-    runs = _runs(only, quick, parameters or {})
+    runs = _runs(only, quick, parameters or {}, progress)
     folder = _output_folder(out, as_published=IN_CHECKOUT and not quick and not parameters)
     if progress:
         print("A first run also compiles the solvers, which adds a minute or two.", file=sys.stderr)
@@ -55,7 +53,7 @@ def reproduce(
         environment = _kernel_environment(shared, len(runs)) | {FORMATS_VARIABLE: ",".join(formats)}
         pending = {pool.submit(run.write, folder, environment): run for run in runs}
         try:
-            _watch(pending, progress)
+            _wait_for(pending, progress)
         finally:  # After an error or Ctrl-C, the other notebooks end too.
             pool.shutdown(wait=False, cancel_futures=True)
             for run in pending.values():
@@ -63,7 +61,7 @@ def reproduce(
     return folder
 
 
-def _runs(only: str, quick: bool, parameters: Mapping[str, Any]) -> list[NotebookRun]:
+def _runs(only: str, quick: bool, parameters: Mapping[str, Any], progress: bool) -> list[NotebookRun]:
     notebooks = sorted(NOTEBOOKS.glob("[0-9]*.ipynb"))
     texts = [text.strip() for text in only.split(",") if text.strip()] or [""]
     for text in texts:
@@ -79,7 +77,7 @@ def _runs(only: str, quick: bool, parameters: Mapping[str, Any]) -> list[Noteboo
         for name, value in parameters.items():
             if name in defaults:
                 values[name] = parameter_value(name, value, defaults[name])
-        runs.append(NotebookRun(path, values))
+        runs.append(NotebookRun(path, values, progress))
     place = {number: at for at, number in enumerate(_FIRST)}
     return sorted(runs, key=lambda run: place.get(run.source.name[:2], len(place)))
 
@@ -109,26 +107,12 @@ def _kernel_environment(shared: str, notebooks: int) -> dict[str, str]:
     return environment | {SHARED_VARIABLE: shared, QUIET_VARIABLE: "1", "MPLBACKEND": inline}
 
 
-def _watch(pending: dict[Future[None], NotebookRun], progress: bool) -> None:
-    """Say how far the runs are until `pending` is empty, or raise the first error."""
-    runs = list(pending.values())
-    terminal = sys.stderr.isatty()
-    began = perf_counter()
-    layout = "{desc} |{bar:12}| {elapsed}"
-    with tqdm(total=sum(run.cells for run in runs), disable=not (progress and terminal), bar_format=layout) as bar:
-        while pending:
-            finished, _ = wait(pending, 1 if terminal else _SECONDS_BETWEEN_LINES, FIRST_COMPLETED)
-            clock = f"[{perf_counter() - began:3.0f} s]"
-            lines = []
-            for future in finished:
-                run = pending.pop(future)
-                future.result()
-                lines.append(f"{clock} {run.source.stem} is done ({len(runs) - len(pending)} of {len(runs)})")
-            running = [run for future, run in pending.items() if future.running()]
-            status = ", ".join(f"{run.source.stem} cell {run.cell}/{run.cells}" for run in running)
-            bar.n = sum(run.cell for run in runs)
-            bar.set_description_str(status)
-            if not terminal and not finished:
-                lines.append(f"{clock} {status}")
-            if progress and lines:
-                bar.write("\n".join(lines), file=sys.stderr)
+def _wait_for(pending: dict[Future[None], NotebookRun], progress: bool) -> None:
+    """Wait until `pending` is empty, or raise the first error."""
+    while pending:
+        finished, _ = wait(pending, 1, FIRST_COMPLETED)  # Windows notices Ctrl-C only between two waits.
+        for future in finished:
+            run = pending.pop(future)
+            future.result()
+            if progress:
+                tqdm.write(f"{run.source.stem} is done, with {len(pending)} to go.", file=sys.stderr)

@@ -87,6 +87,18 @@ def test_a_failing_notebook_names_its_cell_and_writes_nothing(command, published
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cell", "cause"), [("import sys; sys.exit()", "SystemExit"), ("%nosuchmagic", "`%nosuchmagic` not found")]
+)
+def test_a_notebook_that_stops_early_fails_with_its_cause_and_the_stored_one_stays(command, published, cell, cause):
+    add_notebook(published, "02_stops", "years = 9", cell, "print(years)")
+    stored = (published / "notebooks" / "02_stops.ipynb").read_bytes()
+    status, _, error = command("reproduce", "--only", "stops")
+    assert status == 1 and "02_stops.ipynb failed in cell [2]" in error and cause in error
+    assert (published / "notebooks" / "02_stops.ipynb").read_bytes() == stored
+
+
+@pytest.mark.slow
 def test_computed_and_annotated_defaults_are_parameters_and_names_imply_no_range(command, published):
     defaults = "from datetime import date\nday = str(date.today())\nseed: int = 1\nmarket_share = round(0.5, ndigits=1)"
     add_notebook(published, "02_mine", f"{defaults}\nleap_years = 2", "print(day, seed + 1, market_share, leap_years)")
@@ -103,12 +115,11 @@ def test_computed_and_annotated_defaults_are_parameters_and_names_imply_no_range
 def test_notebooks_at_once_use_no_ports_split_the_cores_and_report_progress(command, published, monkeypatch):
     monkeypatch.delenv("LOKY_MAX_CPU_COUNT", raising=False)
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
-    monkeypatch.setattr(reproduction, "_SECONDS_BETWEEN_LINES", 0.1)
     report = "import ipykernel as k, joblib\nprint(k.get_connection_info(unpack=True)['transport'], joblib.cpu_count())"
     for name in ("02_twin", "03_twin"):
         add_notebook(published, name, "import time", report, "time.sleep(0.5)")
     status, _, error = command("reproduce", "--only", "twin")
-    assert status == 0 and "02_twin cell 3/3" in error and "03_twin is done" in error
+    assert status == 0 and re.search(r"02_twin: .*/3", error) and "03_twin is done" in error
     assert {printed(path) for path in (published / "notebooks").glob("*twin*")} == {"ipc 1\n"}
 
 
