@@ -1,7 +1,7 @@
 """Letting a user's function change a Pyomo model, and the one check of what it did.
 
 Pyomo accepts each of these slips without a word, and would then solve another model than was meant, or never finish.
-Only the model and what the function returns are looked at. What may have been meant as it is gets a warning.
+Only the model and what the function returns are looked at.
 """
 
 import math
@@ -14,13 +14,12 @@ from pyomo.core.base import BlockData
 from pyomo.core.expr import RelationalExpression, identify_variables
 
 from pharmlib.basics.errors import InputError, SolverFailed
-from pharmlib.basics.remarks import warn
 from pharmlib.model.state import State
-from pharmlib.solvers.day_model import DayModel
 
 _OPTIONAL = ("cost", "within_capacity", "enough_vials", "room_for_new_requests")  # The rest keep the books right.
 _BY_POSITION = "model.a counts the requests from 0, as model.requests does, and not by the labels of state.frame()."
 _ATTACH = "Attach it to the model: model.limit = pyo.Constraint(expr=...), or add several to a pyo.ConstraintList."
+_OWN_VARIABLES = "Use the model that extend is given, and attach your own first: model.x = pyo.Var()."
 _EMPTY_CELL = "Is a cell of your table empty? Leave the term or limit out where it has no number."
 _TOLERANCE = 1e-7
 
@@ -55,8 +54,11 @@ def change(model: pyo.ConcreteModel, state: State, extend: Callable[[Any, State]
     _check_attached(model, "What extend returns", returned, added)
     for name in [name for name in vars(model) if name not in attributes and model.component(name) is None]:
         _check_attached(model, f"model.{name}", getattr(model, name), added)
-    if _is_term(returned) and cost.active and cost.expr is terms and cost.parent_block() is model:
-        _check_term(returned, terms, added)
+    if isinstance(returned, pyo.ConcreteModel) and returned is not model and returned.name == model.name:
+        raise InputError("extend returns a copy of the model, which has no effect. Change the one that it is given.")
+    is_unchanged = cost.active and cost.expr is terms and cost.parent_block() is model
+    if _is_term(returned) and is_unchanged and not any(returned is side for row in added for side in row.expr.args):
+        raise InputError("extend returns a term, which has no effect. Add it with model.cost.expr += term.")
 
 
 def _check_needed(model: pyo.ConcreteModel, needed: dict[str, tuple[Any, int]]) -> None:
@@ -74,14 +76,14 @@ def _check_needed(model: pyo.ConcreteModel, needed: dict[str, tuple[Any, int]]) 
 
 
 def _check_assigned(starts: list[tuple[Any, float | None]]) -> None:
-    """Warn of `model.a[i] = 0`, which is how the thesis writes (8). The other variables get their values back."""
+    """Refuse `model.a[i] = 0`, which is how the thesis writes (8). The other variables get their values back."""
     for variable, start in starts:
         if variable.value is None:
             variable.set_value(start)
         elif not variable.fixed:
             name = f"model.{variable.parent_component().name}[...]"
             advice = f"To hold it, write {name}.fix({variable.value:g})."
-            warn(f"{name} = {variable.value:g} sets only a starting value. {advice}")
+            raise InputError(f"{name} = {variable.value:g} sets only a starting value. {advice}")
 
 
 def _check_variables(model: pyo.ConcreteModel) -> None:
@@ -118,7 +120,7 @@ def _check_expression(model: pyo.ConcreteModel, part: Any) -> None:
         elif not leaf.is_potentially_variable():
             numbers.append(pyo.value(leaf))
         elif leaf.model() is not model:
-            _check_stranger(model, part, leaf)
+            raise InputError(f"model.{part.name} uses a variable that is not part of the model. {_OWN_VARIABLES}")
     for number in numbers:
         if not math.isfinite(number):
             raise InputError(f"model.{part.name} holds {number}, which is not a finite number. {_EMPTY_CELL}")
@@ -140,34 +142,12 @@ def _leaves(expression: Any, within: list[Any]) -> Iterator[Any]:
             yield from _leaves(node.expr, [*within, node])
 
 
-def _check_stranger(model: pyo.ConcreteModel, part: Any, variable: Any) -> None:
-    """A variable from outside the model is solved for like any other, but has no bearing on its namesake inside."""
-    if variable.parent_block() is None:
-        advice = "Attach it first: model.x = pyo.Var()."
-        raise InputError(f"model.{part.name} uses a variable that is not part of the model. {advice}")
-    if variable.fixed:
-        return
-    name = variable.parent_component().local_name
-    if model.component(name) is not None:
-        raise InputError(f"model.{part.name} uses another model's {variable.name}. Use the model that extend is given.")
-    warn(f"extend uses the variable {name} of another model, whose constraints do not count.")
-
-
 def _check_attached(model: pyo.ConcreteModel, place: str, value: Any, added: list[Any]) -> None:
     """`value` must hold nothing that was meant for the model, to which these constraints were `added`."""
-    no_effect = f"{place} holds a constraint or objective that has no effect there. {_ATTACH}"
     for item in _contents(value):
-        if isinstance(item, DayModel) and item is not model and item is value:
-            raise InputError(
-                "extend returns a copy of the model, which has no effect. Change the one that it is given."
-            )
-        if _is_left_out(item, model):
-            raise InputError(no_effect)
         is_comparison = isinstance(item, RelationalExpression | GeneratorType)
-        if is_comparison and not added:
-            raise InputError(no_effect)
-        if is_comparison and not any(item is row.expr for row in added):  # It may be one that was not chosen.
-            warn(no_effect)
+        if _is_left_out(item, model) or (is_comparison and not any(item is row.expr for row in added)):
+            raise InputError(f"{place} holds a constraint or objective that has no effect there. {_ATTACH}")
 
 
 def _is_left_out(item: Any, model: pyo.ConcreteModel) -> bool:
@@ -182,17 +162,6 @@ def _is_left_out(item: Any, model: pyo.ConcreteModel) -> bool:
         if any(variable.model() is model for row in part.values() for variable in identify_variables(row.expr)):
             return True
     return False
-
-
-def _check_term(term: Any, cost: Any, added: list[Any]) -> None:
-    """`extend` returned this term, and left the cost as it was."""
-    if any(term is side for row in added for side in row.expr.args):
-        return
-    no_effect = "extend returns a term, which has no effect. Add it with model.cost.expr += term."
-    is_a_new_cost = set(map(id, identify_variables(cost))) <= set(map(id, identify_variables(term)))
-    if is_a_new_cost:
-        raise InputError(no_effect)
-    warn(no_effect)
 
 
 def _contents(value: Any, depth: int = 3) -> Iterator[Any]:

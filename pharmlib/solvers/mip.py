@@ -17,7 +17,6 @@ from pharmlib.model.medications import GRID
 from pharmlib.model.records import FORBIDDEN, REQUIRED
 from pharmlib.model.state import State
 from pharmlib.model.vials import OnHand, on_hand_of
-from pharmlib.solvers.day_model import DayModel
 from pharmlib.solvers.mip_caps import add_caps
 from pharmlib.solvers.problem import TIE_BREAK, Problem, priced_problem
 
@@ -33,7 +32,7 @@ def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None
     u = min(len(state.queue), int(state.day["capacity"]) if capacity is None else capacity)
     data = medication_data(state)
 
-    model = DayModel("today", state, {j: data[j].own_unit for j in data})
+    model = empty_model("today", state, data)
     model.I = pyo.Set(initialize=range(len(state.queue)), doc="requests")
     model.J = pyo.Set(initialize=list(data), doc="medications")
     model.V = pyo.Set(initialize=[(j, M) for j in data for M in data[j].sizes], dimen=2, doc="vial sizes")
@@ -122,3 +121,11 @@ def medication_data(state: State) -> dict[int, MedicationData]:
             on_hand=on_hand._replace(held=int(on_hand.held) // unit, expiring=int(on_hand.expiring) // unit),
         )
     return data
+
+
+def empty_model(name: str, state: State, data: dict[int, MedicationData]) -> pyo.ConcreteModel:
+    """A model with what its user needs to read it: request i in row i, and how much of medication j a unit of M is."""
+    model = pyo.ConcreteModel(name)
+    model.requests = state.frame().reset_index(drop=True)
+    model.unit = {j: data[j].own_unit for j in data}
+    return model

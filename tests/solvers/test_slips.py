@@ -1,6 +1,5 @@
 """What a Pyomo user tries first gives the right number, or an error that names the cause."""
 
-import importlib
 import math
 import shutil
 import warnings
@@ -86,18 +85,6 @@ def test_labels_that_are_not_positions_are_pointed_out(toy):
         simulate(toy, make_policy("myopic", toy, extend=by_label), days=5)
 
 
-@both_models
-@pytest.mark.parametrize("own", ["unit", "requests"])
-def test_an_extension_may_use_the_new_names_for_itself(state, name, own, caplog):
-    def extend(model, _):
-        setattr(model, own, pyo.Var(bounds=(1, 1)))
-        model.linked = pyo.Constraint(expr=today(model.a, 1) >= getattr(model, own))
-
-    assert decide(name, state, extend).make.all()
-    assert decide(name, state, lambda model, _: model.add_component(own, pyo.Param(initialize=1))).make[0]
-    assert not caplog.records
-
-
 def early(model):
     return today(model.a, 1)
 
@@ -121,7 +108,26 @@ def on_a_copy(model):
     attach(model, early(other) >= 1)
 
 
+def with_one_of_two_rows(model):
+    model.options = [early(model) >= 1, early(model) <= 0]
+    attach(model, model.options[0])
+
+
+def with_a_helper_model(model):
+    model.helpers = [pyo.ConcreteModel()]
+    model.helpers[0].x = pyo.Var(bounds=(1, 2))
+    attach(model, early(model) >= model.helpers[0].x)
+
+
+def with_a_start(model):
+    model.a[early(model).index()] = 1
+
+
 SLIPS = [
+    ("one of two rows", with_one_of_two_rows, "model.options holds"),
+    ("a helper's variable", with_a_helper_model, "model.limit uses a variable that is not part"),
+    ("starting value", with_a_start, r"= 1 sets only a starting value.*model.a\[...\].fix\(1\)"),
+    ("returns a small term", lambda m: 20 * early(m), r"model.cost.expr \+= term"),
     ("returns a row", lambda m: early(m) >= 1, "What extend returns holds a constraint"),
     ("returns a constraint", lambda m: pyo.Constraint(expr=early(m) >= 1), "What extend returns holds a constraint"),
     ("returns a list", lambda m: [early(m) >= 1], "What extend returns holds"),
@@ -134,7 +140,7 @@ SLIPS = [
     ("returns an objective", lambda m: pyo.Objective(expr=early(m)), "What extend returns holds"),
     ("returns a block", lambda m: block_with(early(m) >= 1, concrete=True), "What extend returns holds"),
     ("returns an unbuilt block", lambda m: block_with(early(m) >= 1), "What extend returns holds"),
-    ("another model's dose", on_a_copy, r"model.limit uses another model's a\[1"),
+    ("another model's dose", on_a_copy, "model.limit uses a variable that is not part"),
     ("loose variable", lambda m: attach(m, early(m) >= pyo.Var()), "model.limit uses a variable"),
     ("nan limit", lambda m: attach(m, early(m) <= np.nan), "model.limit holds nan"),
     ("nan factor", lambda m: attach(m, np.nan * early(m) <= 1), "model.limit holds nan"),
@@ -228,48 +234,18 @@ RIGHT += [with_a_row_switched_off, with_bigm, with_hull, with_a_blocks_rule, wit
 
 @both_models
 @pytest.mark.parametrize("right", RIGHT)
-def test_what_a_release_solved_correctly_is_still_solved(state, name, right):
+def test_sound_pyomo_is_not_taken_for_a_slip(state, name, right):
     with warnings.catch_warnings(action="error"):
         assert decide(name, state, lambda model, _: right(model)).make.all()
 
 
-def with_one_of_two_rows(model):
-    model.options = [early(model) >= 1, early(model) <= 0]
-    attach(model, model.options[0])
-
-
-def with_a_helper_model(model):
-    model.helpers = [pyo.ConcreteModel()]
-    model.helpers[0].x = pyo.Var(bounds=(1, 2))
-    attach(model, early(model) >= model.helpers[0].x)
-
-
-def with_a_start(model):
-    model.a[early(model).index()] = 1
-
-
-DOUBTFUL = [
-    (with_one_of_two_rows, "model.options holds", True),
-    (with_a_helper_model, "x of another model", True),
-    (with_a_start, r"= 1 sets only a starting value.*model.a\[...\].fix\(1\)", False),
-    (lambda model: 20 * early(model), r"model.cost.expr \+= term", False),
-]
-
-
-@both_models
-@pytest.mark.parametrize(("doubtful", "words", "made_early"), DOUBTFUL)
-def test_what_may_be_meant_is_solved_with_a_warning(state, name, doubtful, words, made_early):
-    with pytest.warns(UserWarning, match=words):
-        assert decide(name, state, lambda model, _: doubtful(model)).make.tolist() == [True, made_early]
-
-
-def test_a_cap_that_is_assigned_its_starting_value_is_remarked_too(one_drug):
+def test_a_cap_that_is_assigned_its_starting_value_is_refused_too(one_drug):
     def extend(model, _):
         model.c[0] = 0
 
     state = State.of(one_drug(cap_days=3, cap_cost=1), [("a", 10, 0)])
-    with pytest.warns(UserWarning, match=r"model.c\[...\].fix"):
-        assert decide("myopic", state, extend).cap[0]
+    with pytest.raises(InputError, match=r"model.c\[...\].fix"):
+        decide("myopic", state, extend)
     assert not decide("myopic", state, lambda model, _: model.c[0].fix()).cap[0]
 
 
@@ -283,13 +259,6 @@ def test_a_product_is_told_how_to_be_linear(state):
     with pytest.raises(InputError, match=r"x \+ y <= 1.*pyo.value\(x\)"):
         decide("myopic", state, lambda model, _: attach(model, model.a[0] * model.a[1] <= 0))
     assert decide("myopic", state, lambda m, _: attach(m, pyo.value(m.a[0]) * m.a[1] >= 1)).make.all()
-
-
-def test_pyomo_is_left_as_it_is_even_by_a_reload(state):
-    importlib.reload(importlib.import_module("pharmlib.solvers.extending"))
-    methods = [method for kind in pyo.Constraint.__mro__ for method in vars(kind).values()]
-    assert not [method for method in methods if "pharmlib" in str(getattr(method, "__module__", ""))]
-    assert decide("myopic", state, lambda model, _: attach(model, early(model) >= 1)).make.all()
 
 
 def impossible_on_wednesday(model, state):

@@ -10,8 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pharmlib.model.state import State
-from pharmlib.solvers.day_model import DayModel
-from pharmlib.solvers.mip import medication_data
+from pharmlib.solvers.mip import empty_model, medication_data
 from pharmlib.solvers.several_days.mip_caps import add_caps
 from pharmlib.solvers.several_days.problem import ComingDays
 
@@ -24,7 +23,7 @@ def build_model(state: State, problem: ComingDays) -> pyo.ConcreteModel:
     data = medication_data(state)
     batches = sorted({(int(state.medication[i]), k) for i, k in r})
 
-    model = DayModel("coming days", state, {j: data[j].own_unit for j in data})
+    model = empty_model("coming days", state, data)
     model.I = pyo.Set(initialize=range(len(state.queue)), doc="requests")
     model.medications = pyo.Set(initialize=sorted({j for j, _ in batches}))
     model.D = pyo.Set(initialize=sorted({k for _, k in r}), doc="days")
