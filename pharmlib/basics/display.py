@@ -7,9 +7,14 @@ import pandas as pd
 _ROWS = 12
 
 
-def as_text(line: str, table: pd.DataFrame) -> str:
-    return f"{line}\n{table.to_string(max_rows=_ROWS)}" if len(table) else line
+class ShownAsTable:
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        raise NotImplementedError
 
+    def __repr__(self) -> str:
+        line, table = self._overview()
+        return f"{line}\n{table.to_string(max_rows=_ROWS)}" if len(table) else line
 
-def as_html(line: str, table: pd.DataFrame) -> str:
-    return f"<p>{escape(line)}</p>" + (table.to_html(max_rows=_ROWS) if len(table) else "")
+    def _repr_html_(self) -> str:
+        line, table = self._overview()
+        return f"<p>{escape(line)}</p>" + (table.to_html(max_rows=_ROWS) if len(table) else "")

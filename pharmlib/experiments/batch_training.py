@@ -23,7 +23,7 @@ def record_days(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A policy's days: the basis functions of what each one left, and its costs.
 
-    The `policy` meets so many `days` of the patients of the `instance`, which `rng` draws.
+    Both tables have a row per day. The patients are drawn with `rng`, such as `random_stream(seed, TRAINING)`.
     """
     instance = load_instance(instance)
     decide = as_policy(policy, instance)
@@ -51,7 +51,7 @@ def train_in_batches(
     """Weights for `lookahead`. Each round records so many `days` under the last weights, from zero on, and refits.
 
     `measure` is what the policy is to minimise: "thesis_cost + overtime", or "avoidable".
-    The `instance` is the pharmacy, `rounds` counts the refits, `beta` is the discount, and `seed` picks the patients.
+    `beta` is what a euro counts for if it is spent a day later. Each round meets new patients.
     """
     instance = load_instance(instance)
     check_number("days", days, 2, 10**6, whole=True)

@@ -25,7 +25,7 @@ def clinic_day_plans(
 
     The first row has no clinic days. The columns are `clinic_days`, and the means of `avoidable`, `overtime` and
     `mean_delay` under them. `options` go to `simulate`. Judge a plan on another seed than the one that chose it.
-    The `instance` is simulated under the `policy`. `delay_prices` are the euros that a day of delay must save.
+    Each of `delay_prices` is the euros that moving one patient by one day must save.
     """
     instance = load_instance(instance)
     for price in delay_prices:

@@ -20,7 +20,7 @@ def in_parallel(
     """function(*task) for each task, in order, on joblib's active backend.
 
     `workers` defaults to the n_jobs of `joblib.parallel_config`, or else to all cores.
-    `tasks` is a list of tuples of arguments, and `progress` shows a bar.
+    With `progress`, a bar appears once the work has taken two seconds.
     """
     if workers is not None:
         check_number("workers", workers, 1, 10_000, whole=True)

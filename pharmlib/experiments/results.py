@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pharmlib.basics.display import as_html, as_text
+from pharmlib.basics.display import ShownAsTable
 from pharmlib.basics.errors import InputError, check_choice
 from pharmlib.basics.labels import as_name
 from pharmlib.levers.dispensing import EFFECTS
@@ -56,7 +56,7 @@ def _effects_table(effects: np.ndarray) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results:
+class Results(ShownAsTable):
     """What `simulate` returns: the tables `by_day`, `by_medication` and `totals`, and intervals from them.
 
     Money is in euros; `stock` is the value in open vials at the end of a day or run.
@@ -85,12 +85,6 @@ class Results:
         line = " ".join([f"Mean euros in {days:,} days, over {replications:,} run(s).", *self.notes])
         means = {measure: self.samples(measure).mean() for measure in [*PARTS, self._measure, *self._own_costs]}
         return line, pd.DataFrame(means).round().astype(int)
-
-    def __repr__(self) -> str:
-        return as_text(*self._overview())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self._overview())
 
     def _tidy(self, ledger: np.ndarray, **inner: ArrayLike) -> pd.DataFrame:
         levels = {"policy": self.policies, "replication": range(len(ledger)), **inner}

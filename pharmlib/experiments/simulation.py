@@ -74,7 +74,7 @@ def simulate(
     days: by default 365. Given patients run to their end: for a table, that is its last appointment.
     seed: of the patients. The numbers do not depend on `workers`, which defaults to all cores.
     weights, beta, solver, time_limit: for `make_policy`.
-    progress: whether to show a bar.
+    progress: whether to show a bar once the work has taken two seconds.
     patients: `Patients`, a DataFrame, or a function (rng, days) that gives either for each replication. The columns are
         medication, dose, ordered, appointment, and maybe disposal_probability, believed_probability, cancelled, early.
     day_capacity: seven numbers from Monday, or one for each day. 0 closes a day.

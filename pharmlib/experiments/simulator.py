@@ -137,15 +137,12 @@ class Simulator:
         return requests
 
     def finish(self, policy: Policy | str, progress: bool = False) -> Ledger:
-        """Follow a policy for the rest of the run. On the first morning, its reset() is called if it has one.
-
-        `progress` shows a bar.
-        """
+        """Follow a policy for the rest of the run. On the first morning, its reset() is called if it has one."""
         with after_reset([policy] if self.today == 0 else []):
             return self.follow(policy, len(self.days), progress)
 
     def follow(self, policy: Policy | str, last: int, progress: bool = False) -> Ledger:
-        """Follow a `policy` until the morning of day `last`. `progress` shows a bar."""
+        """Follow a `policy` until the morning of day `last`."""
         decide = as_policy(policy, self.instance)
         is_misled = self._believed is not None and looks_at_risk(decide)  # The compiled loop knows only the true η.
         with self._blaming(getattr(decide, "__name__", None)):

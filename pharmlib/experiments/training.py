@@ -59,8 +59,8 @@ def train(
     `update="printed"` fits today's observed value to the state after today's decision; "previous" fits it to
     yesterday's. Old observations fade by 1 - delta / k, so `delta=0` is the stationary method. The history keeps
     one in `sample_every` of the `iterations`, and by default about 1,000 in all.
-    The `instance` is the pharmacy, `beta` the discount, and `seed` picks the patients. `solver` and `time_limit` are as
-    in `best_decision`. `progress` shows a bar.
+    `beta` is what a euro counts for if it is spent a day later. `training_patients` gives the patients of a `seed`.
+    `solver` and `time_limit` are as in `best_decision`.
 
     >>> training = train("toy", iterations=1000, sample_every=100)
     >>> len(training.weights.values), training.history.index[-1]

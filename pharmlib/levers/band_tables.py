@@ -28,7 +28,7 @@ def read_bands(source: Bands, instance: Instance | str, options: ReadOptions | N
     """Read and check tables with one row per band: medication, from_dose, to_dose and band_dose.
 
     A table without a medication column is given as {medication: table} or "MEDICATION=FILE". Several go in a list.
-    Give that as the `source`. The `instance` has the medications, and `options` say how to read a file.
+    Bands of drugs that the instance lacks are left out. `options` are for a file with its own headers or number format.
     """
     instance = load_instance(instance)
     tables = [_read_table(table, name, instance, options) for name, table in band_sources(source)]

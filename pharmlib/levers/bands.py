@@ -35,10 +35,7 @@ def log_bands(doses: np.ndarray) -> np.ndarray:
 
 
 def log_band_table(instance: Instance | str, through: float = LOG_PIVOT) -> pd.DataFrame:
-    """A table of logarithmic bands that include the dose `through`. A medication with one fixed dose gets none.
-
-    The medications are those of the `instance`.
-    """
+    """A table of logarithmic bands that include the dose `through`. A medication with one fixed dose gets none."""
     check_number("through", through, 1 / GRID, MAX_AMOUNT)
     rows = []
     for name, low, high in (

@@ -26,10 +26,7 @@ NAMED_BANDS = ("log", "vials")
 
 @dataclass(frozen=True, eq=False)
 class Levers:
-    """The what-ifs of one experiment. Build it with `Levers.of`. It is false if all are off.
-
-    It holds the `instance`, and `round_within`, `bands`, `reassign_within` and `clinic_days` as they were checked.
-    """
+    """The what-ifs of one experiment. Build it with `Levers.of`. It is false if all are off."""
 
     instance: Instance = field(repr=False)
     round_within: float | None
@@ -51,7 +48,7 @@ class Levers:
     ) -> Levers:
         """Check the keywords of `simulate` and `replay`. `options` give a pharmacy's own headers and words.
 
-        Those are `round_within`, `bands`, `reassign_within` and `clinic_days`, for this `instance` on this `calendar`.
+        A clinic day must be one on which the `calendar` is open. By default that has the instance's own weeks.
         """
         instance = load_instance(instance)
         for name, share in {"round_within": round_within, "reassign_within": reassign_within}.items():
@@ -90,7 +87,6 @@ class Levers:
         """Per request, the dose to make in grid steps, and whether it was left as it is for want of a band.
 
         Rounding goes first, and bands take the doses that it leaves. So no dose is changed twice.
-        `requests` are the model's records.
         """
         doses = requests["dose"].copy()
         outside_bands = np.zeros(len(doses), bool)

@@ -127,10 +127,7 @@ def fill_request(
 
 
 def arrival_probability(instance: Instance | str, counts: Sequence[int]) -> float:
-    """The chance that an open day brings counts[j] requests of each medication j: the thesis's pi_n.
-
-    The `instance` gives the rates.
-    """
+    """The chance that an open day brings counts[j] requests of each medication j: the thesis's pi_n."""
     instance = as_instance(instance)
     counts = in_order(counts, instance.names, "counts", "medication")
     if len(counts) != len(instance.names):

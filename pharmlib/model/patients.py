@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pharmlib.basics.compiler import inlined
-from pharmlib.basics.display import as_html, as_text
+from pharmlib.basics.display import ShownAsTable
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.labels import in_order
 from pharmlib.model.changes import DRAWN_WITH
@@ -24,7 +24,7 @@ class _Arrays(NamedTuple):
     first: np.ndarray
 
 
-class Patients(_Arrays):
+class Patients(ShownAsTable, _Arrays):
     """All requests of a run, by day and then medication. Day d brings requests[first[d]:first[d + 1]].
 
     `requests` holds the model's own records. `frame(instance)` is the plain table, which `simulate` also takes.
@@ -52,10 +52,7 @@ class Patients(_Arrays):
         return self.day + self.requests["tau"]
 
     def frame(self, instance: Instance | str) -> pd.DataFrame:
-        """A row per request, in natural units. Given to `simulate` as its `patients`, it gives the same numbers.
-
-        The `instance` gives the medications' names.
-        """
+        """A row per request, in natural units. Given to `simulate` as its `patients`, it gives the same numbers."""
         names = as_instance(instance).names
         self.check(len(names))
         table = self._table().assign(medication=np.array(names)[self.requests["medication"]])
@@ -82,12 +79,6 @@ class Patients(_Arrays):
             f"{len(self.requests):,} requests in {len(self.first) - 1:,} days. frame(instance) names the medications."
         )
         return line, self._table().rename(columns={"medication": "position in names"})
-
-    def __repr__(self) -> str:
-        return as_text(*self._overview())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self._overview())
 
     def on(self, day: int) -> np.ndarray:
         """The requests that arrive on this day."""

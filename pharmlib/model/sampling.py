@@ -21,28 +21,19 @@ TESTING, TRAINING = range(2)
 
 
 def random_stream(seed: int, purpose: int, index: int = 0) -> np.random.Generator:
-    """Random numbers for a `purpose`, TESTING or TRAINING. Replication `index` of `simulate` gets this very stream.
-
-    Another `seed` gives other numbers.
-    """
+    """Random numbers for a `purpose`, TESTING or TRAINING. Replication `index` of `simulate` gets this very stream."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, index)))
 
 
 def replication_patients(
     instance: Instance | str, days: int, seed: int = DEFAULT_SEED, replication: int = 0
 ) -> Patients:
-    """The patients that `simulate` gives every policy in this replication.
-
-    `instance`, `days` and `seed` are as there.
-    """
+    """The patients that `simulate` gives every policy in this replication, counted from 0."""
     return sample_patients(instance, days, random_stream(seed, TESTING, replication))
 
 
 def training_patients(instance: Instance | str, days: int, seed: int = DEFAULT_SEED) -> Patients:
-    """The patients that `train` meets in its first `days` iterations.
-
-    `instance` and `seed` are as there.
-    """
+    """The patients that `train` meets in its first `days` iterations."""
     return sample_patients(instance, days, random_stream(seed, TRAINING))
 
 

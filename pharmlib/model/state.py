@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pharmlib.basics.compiler import compiled
-from pharmlib.basics.display import as_html, as_text
+from pharmlib.basics.display import ShownAsTable
 from pharmlib.basics.errors import InputError, check_choice, check_number
 from pharmlib.basics.labels import as_name, in_order
 from pharmlib.model.costs import LEDGER, TOTALS, settle_day
@@ -60,7 +60,7 @@ def _copy(records: np.ndarray) -> np.ndarray:
 
 
 @dataclass(eq=False, repr=False)
-class State:
+class State(ShownAsTable):
     """What the pharmacy knows this morning. A policy returns one boolean per request of `queue`, or a `Decision`.
 
     instance: the pharmacy.
@@ -112,8 +112,7 @@ class State:
     ) -> State:
         """A state from (medication, dose, tau) requests and (medication, remaining, days left) open vials.
 
-        The `instance` is the pharmacy. `open_vials` lists the second kind of row, and `weekday` counts from 0 for
-        Monday.
+        `weekday` counts from 0 for Monday.
 
         >>> state = State.of("toy", [("1", 250, 0), ("1", 150, 1)])
         >>> state.may.tolist()  # Medication 1 does not keep overnight.
@@ -195,12 +194,6 @@ class State:
             f"A {day_name[self.day['weekday']]} with {capacity}: {len(self.queue):,} requests, {self.must.sum():,} due"
         )
         return f"{line}, {np.count_nonzero(self.stock['remaining'])} open vials.", self.frame()
-
-    def __repr__(self) -> str:
-        return as_text(*self._overview())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self._overview())
 
     def actions(self) -> Iterator[np.ndarray]:
         """Every feasible choice of doses."""

@@ -35,7 +35,7 @@ def cost_curves(
     """Show the first run's cumulative cost beside the interval over all runs, and return the figure.
 
     For the policies in `close`, whose curves would hide behind the first policy's, a second row shows the difference.
-    It draws this `measure` of the `results`, under a `title`. `name` is as in `show`, and `colours` are by label.
+    `name` is that of the files which `show` writes. `colours` overrides a policy's usual one, by its label.
     """
     baseline = policies[0]
     runs = len(results.samples(measure))
@@ -86,10 +86,7 @@ def _curves_and_bars(panels: Sequence[Axes], curves: pd.DataFrame, means: pd.Dat
 
 
 def interval_bars(axes: Axes, table: pd.DataFrame, colours: Colours | Sequence[str] = None) -> Figure:
-    """A labelled bar per row of a table with mean, low and high in euros. `colours` may also be one, or a list.
-
-    The bars go on these `axes`.
-    """
+    """A labelled bar per row of a table with mean, low and high in euros. `colours` may also be one, or a list."""
     errors = [table["mean"] - table["low"], table["high"] - table["mean"]]
     own = _by_row(axes, table, colours)
     bars = axes.barh(table.index, table["mean"], xerr=errors, color=own, height=0.6, error_kw={"capsize": 3})
@@ -113,8 +110,7 @@ def spillage_boxes(
     """Box plots of the first run's daily spillage. Returns each box's numbers.
 
     Give the instance's `open_days` to leave out the closed ones, whose zeros would pin every box to the axis.
-    It has a box for each of these `policies` of the `results`, under a `title`. `name` is as in `show`, and `colours`
-    are by label.
+    `name` and `colours` are as in `cost_curves`.
     """
     import seaborn as sns  # It is slow to import, and most notebooks draw no boxes.
 
@@ -134,10 +130,7 @@ def spillage_boxes(
 
 
 def stacked_parts(axes: Axes, parts: pd.DataFrame) -> Figure:
-    """A stacked bar per row of a table whose columns are cost parts. A part that is too thin to see is left out.
-
-    The bars of these `parts` go on these `axes`.
-    """
+    """A stacked bar per row of a table whose columns are cost parts. A part that is too thin to see is left out."""
     parts = parts.loc[:, parts.max() >= _THINNEST * parts.sum(axis=1).max()]
     colours = [PART_COLOURS[part] for part in parts]
     named = parts.rename(columns=lambda part: part.replace("_", " "))
@@ -154,7 +147,7 @@ def stacked_parts(axes: Axes, parts: pd.DataFrame) -> Figure:
 def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Colours | Sequence[str] = None) -> Figure:
     """A labelled point with its interval per row of `Results.saving`, in percent, beside a line for the baseline.
 
-    The `savings` go on these `axes`. `colours` are by label, or one, or a list.
+    `colours` overrides each row's usual one: by label, one for all, or a list.
     """
     by_row = _by_row(axes, savings, colours)
     for at, (_, row) in enumerate(savings.iterrows()):
@@ -171,7 +164,7 @@ def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Co
 
 
 def percent_lines(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Colours = None) -> Figure:
-    """On these `axes`, a line per policy through several `savings` on the `baseline`, in these `colours`.
+    """A line per policy through its savings in several settings, in percent with their intervals.
 
     Join the tables of `Results.saving` by `pd.concat`, with a label for each. Numbers go where they belong on the axis,
     and other labels are evenly spaced.

@@ -38,7 +38,7 @@ class _Picture(Image):
 
 
 def say(text: str) -> None:
-    """Show the `text` of a computed conclusion as Markdown."""
+    """Show a computed conclusion as Markdown."""
     display(_Text(text.strip()))
 
 
@@ -55,10 +55,7 @@ def _markdown_row(cells: Iterable[object]) -> str:
 
 
 def show(figure: Figure, name: str, data: pd.DataFrame) -> None:
-    """Display a figure. If PHARMLIB_FIGURES names a folder, also write name.png there, and its numbers as name.csv.
-
-    `data` holds those numbers.
-    """
+    """Display a figure. If PHARMLIB_FIGURES names a folder, also write name.png there, and `data` as name.csv."""
     png = _drawn(figure, "png")  # Drawn here, since a notebook draws figures only with its own backend.
     if os.environ.get(FIGURES_VARIABLE):
         files = {"png": png, "csv": _as_csv(data)}
@@ -74,8 +71,7 @@ def show(figure: Figure, name: str, data: pd.DataFrame) -> None:
 def write_savings(name: str, results: Results, baseline: str, measures: Collection[str] = MEASURE_NAMES) -> None:
     """If PHARMLIB_FIGURES names a folder, write `name`.csv there, so that the runs of a sweep can be collected.
 
-    It has what each policy of these `results` saves on the `baseline`, in each of the `measures`. The columns are
-    policy, baseline and measure, and then those of `Results.saving`.
+    It has a row per policy and measure, with the columns policy, baseline and measure, and those of `Results.saving`.
     """
     if os.environ.get(FIGURES_VARIABLE):
         saved = {(baseline, measure): results.saving(baseline, measure) for measure in measures}

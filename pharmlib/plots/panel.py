@@ -112,7 +112,6 @@ class Panel(ipywidgets.VBox):
     """Controls above a chart that follows them.
 
     `costs` holds the numbers behind the chart: avoidable cost or, with a lever on, what is saved on the bill.
-    It opens on this `instance` and these `policies`.
     """
 
     def __init__(self, instance: Instance | str, policies: Sequence[str] = ("zgt", "day-ahead", "rolling")) -> None:

@@ -75,10 +75,7 @@ def savings_table(results: Results, baseline: str, measures: str | Iterable[str]
 
 
 def saving_sign(row: pd.Series) -> int:
-    """1 if a saving's whole interval is above zero, −1 if it is below, and 0 if it includes zero or is missing.
-
-    The `row` is one of `Results.saving`.
-    """
+    """For a row of `Results.saving`: 1 if its whole interval is above zero, −1 if it is below, and otherwise 0."""
     if row["low"] > 0:
         return 1
     if row["high"] < 0:

@@ -118,10 +118,7 @@ class Weights:
         return set(feature_names(instance)) == set(dict(self.values))
 
     def request_values(self, instance: Instance | str) -> pd.Series:
-        """The value that these weights give one waiting request with the mean dose, by medication and days to go.
-
-        The medications and doses are those of the `instance`.
-        """
+        """The value that these weights give one waiting request with the mean dose, by medication and days to go."""
         instance = as_instance(instance)
         self.theta(instance)
         values = {}
@@ -160,7 +157,6 @@ def load_weights(source: WeightsSource) -> Weights:
     """Load "table3", the thesis's weights for the toy instance, or a file that `Weights.save` wrote.
 
     What `train` returns, and a dict or Series by basis function, will do too.
-    Give any of these as the `source`.
     """
     if isinstance(weights := getattr(source, "weights", source), Weights):
         return weights

@@ -28,7 +28,6 @@ def hindsight_bound(
     It is the exact optimum while at most `slots` requests of a medication have a choice of days at once. A request
     beyond that is charged its cheapest day, and spillage is forgiven on all its days, so the bound stays valid.
     `patients` may be a table, as `simulate` takes it, which then runs to its last appointment.
-    The `instance` is the pharmacy, and `measure` names one of those two totals.
     """
     instance = as_instance(instance)
     check_choice("measure", measure, ("waste", "avoidable"))

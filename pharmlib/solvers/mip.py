@@ -24,7 +24,7 @@ from pharmlib.solvers.problem import TIE_BREAK, Problem, priced_problem
 def build_model(state: State, problem: Problem | ArrayLike, capacity: int | None = None) -> pyo.ConcreteModel:
     """One day's decision. `problem` is a price per request, or what a policy poses.
 
-    `state` is the morning, and `capacity` takes the place of its day's.
+    `capacity` takes the place of the day's own, for a rule that ignores overtime.
     """
     if not isinstance(problem, Problem):
         problem = priced_problem(state, state.workspace(), problem)
