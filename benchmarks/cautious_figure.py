@@ -5,13 +5,11 @@ are stopped at the go-ahead. The lowest figure with the best worst saving wins. 
 on 2022. It takes a few minutes: python benchmarks/cautious_figure.py
 """
 
-import warnings
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
-from pharmlib import Decision, Instance, State, load_instance, sample_patients, simulate
+from pharmlib import Instance, load_instance, simulate
 
 CANDIDATES = [0.01, 0.03, 0.05, 0.07, 0.1, 0.15]
 SHARES = [0, 0.05, 0.1, 0.15, 0.2]
@@ -34,33 +32,18 @@ def pharmacies() -> dict[str, Instance]:
     }
 
 
-def with_stops(pharmacy: Instance, share: float, rng: np.random.Generator, days: int) -> pd.DataFrame:
-    table = sample_patients(pharmacy, days, rng).frame(pharmacy)
-    is_stopped = (rng.random(len(table)) < share) & (table["ordered"] < table["appointment"])
-    day_before = table["appointment"] - 1
-    table.loc[is_stopped, "cancelled"] = table["cancelled"].fillna(day_before).clip(upper=day_before)
-    return table
-
-
-def stopped_doses(share: float, state: State, decision: Decision) -> float:
-    return share * state.value[decision.make & (state.tau > 0)].sum()
-
-
 def savings(pharmacy: Instance, share: float) -> pd.DataFrame:
     """The percent saved on zgt, with a row per advised policy and a column per candidate."""
-    patients = partial(with_stops, pharmacy, share)
-    costs = {"stopped": partial(stopped_doses, share)}
-    run = partial(simulate, pharmacy, days=182, replications=4, seed=1, patients=patients, costs=costs)
+    run = partial(simulate, pharmacy.replace(stopped_share=share), days=182, replications=4, seed=1)
     usual = run("zgt")
     columns = {}
     for figure in CANDIDATES:
-        advised = run("day-ahead,rolling", margin=figure, believed_probability=figure, same_day_cost=1000 * figure)
-        columns[figure] = advised.against(usual, measure="avoidable + stopped")["percent"]
+        advised = run("day-ahead,rolling", believed_probability=figure, same_day_cost=1000 * figure)
+        columns[figure] = advised.against(usual, measure="avoidable")["percent"]
     return pd.DataFrame(columns)
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "The column cancelled of patients")  # stopped_doses books the extra ones.
     cells = {(name, share): savings(each, share) for name, each in pharmacies().items() for share in SHARES}
     table = pd.concat(cells, names=["pharmacy", "share"])
     print(table.round().to_string(), end="\n\n")

@@ -32,6 +32,7 @@ def add_commands(commands: Any) -> None:
         command.add_argument("--arrival-rate", type=float, metavar="X", help="requests per open day")
         command.add_argument("--capacity", type=int, metavar="N", help="doses per open day")
         command.add_argument("--early-share", type=float, metavar="X", help="share of early appointments, 0 to 1")
+        command.add_argument("--stopped-share", type=float, metavar="X", help="share stopped at the go-ahead, 0 to 1")
         command.add_argument("--seed", type=int, default=DEFAULT_SEED, metavar="N", help="default: %(default)s")
         command.add_argument("--solver", default="fast", metavar="NAME", help="fast (default), pyomo, cbc, glpk, ...")
         command.add_argument(
@@ -50,7 +51,7 @@ def add_commands(commands: Any) -> None:
     simulating.add_argument("--weights", default="table3", metavar="table3|FILE", help="for lookahead")
     simulating.add_argument("--beta", type=float, metavar="X", help="for lookahead; default: as trained")
     simulating.add_argument("--workers", type=int, metavar="N", help="default: all cores")
-    believed = "the chance of cancellation per night that the policies see; default: the true one"
+    believed = "the chance of cancellation per night that the policies see; default: the true one plus the stops"
     simulating.add_argument("--believed-probability", type=float, metavar="X", help=believed)
     add_policy_options(simulating)
     add_lever_options(simulating)
@@ -68,7 +69,7 @@ def _values(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def _instance(args: argparse.Namespace) -> Instance:
-    given = _values(args, "calendar", "arrival_rate", "capacity", "early_share")
+    given = _values(args, "calendar", "arrival_rate", "capacity", "early_share", "stopped_share")
     return load_instance(args.instance, read_options(args)).with_given(**given)
 
 
@@ -88,7 +89,8 @@ def _simulate(args: argparse.Namespace) -> None:
         return
     capacity = "no capacity limit" if instance.capacity is None else f"capacity {instance.capacity}"
     volume = f"{instance.arrival_rate:g} simulated requests a day"
-    print(f"{instance.name}: {volume}, {capacity}, {instance.calendar} calendar.")
+    stops = f", {100 * instance.stopped_share:.3g}% stopped at the go-ahead" if instance.stopped_share else ""
+    print(f"{instance.name}: {volume}, {capacity}, {instance.calendar} calendar{stops}.")
     print(f"Euros per {args.days} days; mean of {args.replications} run(s), ± the 95% interval if several.\n")
     if baseline is None:
         print(_cost_table(results).to_string())

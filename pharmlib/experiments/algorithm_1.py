@@ -78,7 +78,7 @@ def _cost_today(catalogue: Catalogue, work: Workspace, day: np.void) -> float:
         requests, make = requests_of(work, j)
         medication = catalogue.medications[j]
         spillage, disposal, _, caps = medication_costs(
-            medication, catalogue.premiums, requests, make, work.stock[j], work.opened[j], work.cap[j], day["gap"]
+            medication, catalogue.premiums, requests, make, work.stock[j], work.opened[j], work.cap[j], day["gap"], 0.0
         )
         cost += spillage + disposal + caps
     doses = 0

@@ -141,6 +141,8 @@ class ExactModel:
         check_number("max_arrivals", instance.max_arrivals, 1, whole=True)
         if instance.table["cap_days"].any():
             raise InputError("The exact solution does not cover caps. Set cap_days to 0.")
+        if instance.stopped_share:
+            raise InputError("The exact solution does not cover stops at the go-ahead. Set stopped_share to 0.")
         arrivals = [list(_arrivals(instance, weekday, instance.max_arrivals or 0)) for weekday in range(7)]
         outcomes = _Outcomes(instance, parts)
         states: dict[Key, int] = {}

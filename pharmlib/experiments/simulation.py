@@ -81,8 +81,9 @@ def simulate(
     costs: by name, a function (state, decision) that gives today's euros. Each becomes a measure.
     round_within, bands, reassign_within, clinic_days: the levers, which apply to every policy.
     same_day_cost, dear, cheap, margin: as in `make_policy`, for the policies that are given by name and use them.
-    believed_probability: the chance of cancellation per night that every policy sees. Patients still cancel, and costs
-        are still booked, by the true one. A figure in the patients' column of that name wins.
+    believed_probability: the chance of cancellation per night that every policy sees, in place of the true one plus the
+        instance's stopped_share. Patients still cancel, and costs are still booked, by those. A figure in the patients'
+        column of that name wins.
 
     Each run gets its own copy of a policy or cost, unless that has a reset() method, which is then called before it.
     docs/experiments.md and docs/what-ifs.md have the details.

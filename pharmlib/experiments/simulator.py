@@ -20,7 +20,7 @@ from pharmlib.model.decision import Action, enter
 from pharmlib.model.feasibility import FEASIBLE, InfeasibleAction, refuse_infeasible, violation
 from pharmlib.model.instance import Instance
 from pharmlib.model.patient_table import as_patients
-from pharmlib.model.patients import Patients
+from pharmlib.model.patients import Patients, seen_risk
 from pharmlib.model.records import DAY, NEVER, Catalogue, check_days, check_stock
 from pharmlib.model.state import Policy, State
 from pharmlib.model.transition import begin_day
@@ -65,6 +65,7 @@ class Simulator:
         instance = load_instance(instance)
         medications = len(instance.names)
         self.instance = instance
+        self._stopped_share = float(instance.stopped_share)
         self._believed = _believed
         if days is None:
             patients, self._believed, _ = as_patients(patients, instance)
@@ -99,7 +100,9 @@ class Simulator:
         work = self._begin()
         queue = work.queue[: work.start[-1]]
         state = State._from_kernels(self.instance, queue, self._calendar[self.today :], work.stock)
-        return state if self._believed is None else state.with_eta(self._believed[queue["id"]])
+        if self._believed is not None:
+            return state.with_eta(self._believed[queue["id"]])
+        return state.with_eta(seen_risk(state.eta, self.instance)) if self._stopped_share else state
 
     def withdraw(self, which: np.ndarray | list[int]) -> State:
         """Take requests out of today's queue, unmade and at no cost. `which` indexes the morning's queue."""
@@ -117,9 +120,8 @@ class Simulator:
         day = self.days[self.today]
         with self._blaming():
             enter(action, self.instance, work, day)
-        compiled(settle_day)(
-            self.instance.catalogue, work, day, self.ledger.by_day[self.today], self.ledger.by_medication
-        )
+        by_day, by_medication = self.ledger
+        compiled(settle_day)(self.instance.catalogue, work, day, self._stopped_share, by_day[self.today], by_medication)
         self.today += 1
         self._begun = False
 
@@ -144,9 +146,10 @@ class Simulator:
     def follow(self, policy: Policy | str, last: int, progress: bool = False) -> Ledger:
         """Follow a `policy` until the morning of day `last`."""
         decide = as_policy(policy, self.instance)
-        is_misled = self._believed is not None and looks_at_risk(decide)  # The compiled loop knows only the true η.
+        # The compiled loop knows only the η at which costs are booked.
+        needs_own_eta = (self._believed is not None or self._stopped_share > 0) and looks_at_risk(decide)
         with self._blaming(getattr(decide, "__name__", None)):
-            if isinstance(decide, OneDayPolicy) and decide.runs_compiled and not is_misled:
+            if isinstance(decide, OneDayPolicy) and decide.runs_compiled and not needs_own_eta:
                 self._follow_compiled(decide, last)
             choose = decide.action if isinstance(decide, Rolling) else decide
             days = range(self.today, last)
@@ -177,10 +180,11 @@ class Simulator:
         """The days up to `last`, in compiled code."""
         policy.check_fits(self.instance)
         arguments = (policy.rule, self.instance.catalogue, self._work, self._problem, self.patients, self.days)
+        books = (self._stopped_share, self.ledger)
         while self.today < last:
             until = min(self.today + _DAYS_PER_CALL, last)
             with naming_what_is_too_hard(self.instance.names, self._problem):
-                self.today, *broken = compiled(_simulate_days)(*arguments, self.ledger, self.today, until, self._begun)
+                self.today, *broken = compiled(_simulate_days)(*arguments, *books, self.today, until, self._begun)
             refuse_infeasible(self.instance.names, self._work, *broken)
             self._begun = False
 
@@ -206,6 +210,7 @@ def _simulate_days(
     problem: Problem,
     patients: Patients,
     days: np.ndarray,
+    stopped_share: float,
     ledger: Ledger,
     first: int,
     last: int,
@@ -221,5 +226,5 @@ def _simulate_days(
         broken, at = violation(catalogue, work, day)
         if broken != FEASIBLE:
             return today, broken, at
-        settle_day(catalogue, work, day, ledger.by_day[today], ledger.by_medication)
+        settle_day(catalogue, work, day, stopped_share, ledger.by_day[today], ledger.by_medication)
     return last, FEASIBLE, 0

@@ -18,7 +18,7 @@ from pharmlib.loading.instances import load_instance
 from pharmlib.model.decision import enter
 from pharmlib.model.demand import demand_of
 from pharmlib.model.instance import Instance
-from pharmlib.model.patients import Patients
+from pharmlib.model.patients import Patients, seen_risk
 from pharmlib.model.sampling import DEFAULT_SEED, TRAINING, draw_patients, random_stream
 from pharmlib.model.state import State
 from pharmlib.model.transition import begin_day
@@ -124,6 +124,8 @@ def _iterate(learner: Learner, instance: Instance, iterations: int, seed: int, s
     for done in range(0, iterations, 7 * weeks):
         days = min(7 * weeks, iterations - done)
         patients = draw_patients(instance, days, rng)
+        if instance.stopped_share:  # The weights must value a request as the policy will see it.
+            patients.requests["eta"] = seen_risk(patients.requests["eta"], instance)
         room = work.waiting_start[-1] + len(patients.requests)
         if room >= len(work.queue):
             work = _enlarged(work, 2 * room)

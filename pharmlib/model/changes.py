@@ -9,7 +9,15 @@ from dataclasses import replace
 from typing import Any
 
 DRAWN_WITH = "pharmlib_drawn_with"  # where a table of patients has its `demand_fields`, in `DataFrame.attrs`
-_FIELDS = ("arrival_rate", "lead_probabilities", "risk_by_lead", "early_share", "max_arrivals", "capacity")
+_FIELDS = (
+    "arrival_rate",
+    "lead_probabilities",
+    "risk_by_lead",
+    "early_share",
+    "stopped_share",
+    "max_arrivals",
+    "capacity",
+)
 _COLUMNS = ["disposal_probability", "min_dose", "max_dose", "arrival_fraction"]
 
 

@@ -43,6 +43,14 @@ def dose_costs(request: np.void, medication: np.void) -> tuple[float, float]:
 
 
 @inlined
+def stop_loss(request: np.void, medication: np.void, stopped_share: float) -> float:
+    """What stops add to a dose's early loss: it is made ahead, is cancelled on no night, and is then stopped."""
+    if stopped_share == 0 or request["tau"] == 0:
+        return 0.0
+    return request["dose"] * medication["price"] * survival(request["eta"], request["tau"] + 1) * stopped_share
+
+
+@inlined
 def added_risk(request: np.void, medication: np.void) -> float:
     """R * (1 - (1 - eta)^due): a dose made today is lost if cancelled on a night when it need not have existed."""
     return request["dose"] * medication["price"] * (1 - survival(request["eta"], request["due"]))
@@ -58,6 +66,7 @@ def medication_costs(
     opened: int,
     cap: bool,
     gap: int,
+    stopped_share: float,
 ) -> tuple[float, float, float, float]:
     """(spillage, disposal, early_loss, caps) of one medication's decision."""
     total = 0
@@ -68,7 +77,7 @@ def medication_costs(
             own_disposal, own_early_loss = dose_costs(requests[i], medication)
             total += requests[i]["dose"]
             disposal += own_disposal
-            early_loss += own_early_loss
+            early_loss += own_early_loss + stop_loss(requests[i], medication, stopped_share)
     on_hand = on_hand_of(medication, stock, gap, 0.0, 0.0)
     expired = max(0, on_hand.expiring - total)
     leftover = opened - max(0, total - on_hand.held)
@@ -126,7 +135,12 @@ def _outcomes(requests: np.ndarray, make: np.ndarray) -> tuple[int, int, int, in
 
 @kernel
 def settle_day(
-    catalogue: Catalogue, work: Workspace, day: np.void, today: np.ndarray, by_medication: np.ndarray
+    catalogue: Catalogue,
+    work: Workspace,
+    day: np.void,
+    stopped_share: float,
+    today: np.ndarray,
+    by_medication: np.ndarray,
 ) -> None:
     """Add the decision's costs to the LEDGER columns of `today` and `by_medication`, and end the day."""
     premiums = catalogue.premiums
@@ -136,7 +150,7 @@ def settle_day(
         opened = work.opened[j]
         requests, make = requests_of(work, j)
         spillage, disposal, early_loss, caps = medication_costs(
-            medication, premiums, requests, make, work.stock[j], opened, work.cap[j], day["gap"]
+            medication, premiums, requests, make, work.stock[j], opened, work.cap[j], day["gap"], stopped_share
         )
         costs = (spillage + work.extra_mix_cost[j], disposal, early_loss, caps)
         vial_cost = price * opened + premium_of(medication, premiums, opened) + work.extra_mix_cost[j]

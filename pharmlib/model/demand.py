@@ -35,6 +35,7 @@ class Demand(NamedTuple):
     since_open: np.ndarray  # by weekday: calendar days since the previous open day
     arrives: np.ndarray  # by weekday
     early_share: float
+    stopped_share: float
     max_arrivals: int
 
 
@@ -60,6 +61,7 @@ def _demand(instance: Instance) -> Demand:
         since_open=weekdays - calendar.working_day(weekdays, -1),
         arrives=calendar.works(weekdays),
         early_share=float(instance.early_share),
+        stopped_share=float(instance.stopped_share),
         max_arrivals=int(instance.max_arrivals or MAX_PATIENTS),
     )
 

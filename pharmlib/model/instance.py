@@ -33,7 +33,7 @@ from pharmlib.model.records import OPEN_VIAL, UNLIMITED, Catalogue
 from pharmlib.model.vials import MEDICATION, Sizes, base_size, common_step, mix_table
 
 CALENDARS = ("workdays", "literal")
-FORMAT_VERSION = 3  # 2 adds PHARMACY_COLUMNS, and 3 duration_hours. An instance is saved as the lowest that holds it.
+FORMAT_VERSION = 4
 # Slager (2022), sections 6.1 and 6.2. The other parameters are Instance's defaults.
 _THESIS: dict[str, dict[str, Any]] = {
     "toy": {"arrival_rate": 10, "capacity": 16},
@@ -59,6 +59,8 @@ class Instance:
     max_arrivals: the most requests in a day. A bound makes the state space finite.
     observed_doses: by medication, the doses to draw from in place of min_dose to max_dose.
     name: for messages and titles.
+    stopped_share: the share of the orders that were placed before their day, and are stopped at the go-ahead, on that
+        morning. A dose that was made ahead is then lost. Policies see η plus this share, unless told otherwise.
     """
 
     medications: pd.DataFrame = field(repr=False)
@@ -75,6 +77,7 @@ class Instance:
     max_arrivals: int | None = None
     observed_doses: Mapping[str, Sequence[float]] = field(default_factory=dict, repr=False)
     name: str = "custom"
+    stopped_share: float = 0.0
     _as_given: Any = field(default=None, repr=False, kw_only=True)  # what `changes` compares it with
     _as_checked: Any = field(init=False, repr=False)  # copies of what a user can edit in place, although it is frozen
 
@@ -98,6 +101,7 @@ class Instance:
         check_number("arrival_rate", self.arrival_rate, 0, 100_000)
         check_number("penalty", self.penalty)
         check_number("early_share", self.early_share, 0, 1)
+        check_number("stopped_share", self.stopped_share, 0, 1)
         check_number("horizon", self.horizon, 1, 365, whole=True)
         check_number("close_deadline", self.close_deadline, 0, 365, whole=True)
         if self.capacity is not None:
@@ -233,6 +237,7 @@ class Instance:
             "several vial sizes": len(self.medications) > len(table),
             "caps": table["cap_days"].any(),
             "early requests (early_share)": self.early_share,
+            "orders that are stopped at the go-ahead (stopped_share)": self.stopped_share,
             "open_days other than Monday to Friday": set(self.open_days) != set(range(5)),
             f"a horizon other than T = {horizon}": (keeps.clip(upper=self.horizon) != keeps.clip(upper=horizon)).any(),
         }
@@ -249,8 +254,17 @@ class Instance:
         content = {name: value.item() if isinstance(value, np.generic) else value for name, value in content.items()}
         rows = current.medications
         content["medications"] = rows.astype(object).where(rows.notna(), None).to_dict("records")
-        version = 3 if "duration_hours" in rows else 2 if rows.columns.isin(PHARMACY_COLUMNS).any() else 1
-        save_json(path, "instance", version, content)
+        if not self.stopped_share:
+            del content["stopped_share"]
+        save_json(path, "instance", current._lowest_format(), content)
+
+    def _lowest_format(self) -> int:
+        """The first version that holds this instance, so that as many releases as possible can open it."""
+        if self.stopped_share:
+            return 4
+        if "duration_hours" in self.medications:
+            return 3
+        return 2 if self.medications.columns.isin(PHARMACY_COLUMNS).any() else 1
 
     @classmethod
     def load(cls, path: str | Path) -> Instance:

@@ -16,7 +16,7 @@ from pharmlib.model.costs import REALISED
 from pharmlib.model.deadlines import with_deadlines
 from pharmlib.model.instance import Instance
 from pharmlib.model.medications import GRID, MAX_AMOUNT, MAX_DAYS, to_grid
-from pharmlib.model.patients import Patients, make_requests, nights_until_cancelled
+from pharmlib.model.patients import Patients, make_requests, nights_until_cancelled, seen_risk
 from pharmlib.model.records import NEVER
 from pharmlib.model.sampling import DEFAULT_SEED, TESTING, random_stream
 
@@ -26,9 +26,9 @@ _MOST_PROBLEMS = 10
 _LAST_DAY = 2 * 10**6
 _UNLIKELY = 1e-4  # a number of cancellations that chance gives less often than this does not fit the probabilities
 _MISFIT = (
-    "The column cancelled of patients does not fit their disposal_probability. Expected costs, such as avoidable and "
-    f'early_loss, follow that probability. So results are compared by default on what was really lost, "{REALISED}". '
-    "Without the column, cancellations are drawn anew."
+    "The column cancelled of patients does not fit their disposal_probability and the stopped_share. Expected costs, "
+    "such as avoidable and early_loss, follow that probability. So results are compared by default on what was really "
+    f'lost, "{REALISED}". Without the column, cancellations are drawn anew.'
 )
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
@@ -97,23 +97,27 @@ def read_patients(
     in_run = ordered < days
     patients = Patients.arriving(requests[in_run], ordered[in_run].astype(int), days)
     if "cancelled" not in table:
-        _draw_cancellations(patients.requests, rng)
-    fits_risk = "cancelled" not in table or _fits_risk(eta, tau, appointment - cancelled)
+        _draw_cancellations(patients.requests, instance.stopped_share, rng)
+    fits_risk = "cancelled" not in table or _fits_risk(eta, instance.stopped_share, tau, appointment - cancelled)
     if not fits_risk:
         warn(_MISFIT)
-    in_effect = ["disposal_probability"] if "cancelled" not in table and np.isnan(own_eta).any() else []
-    _warn_of_overridden(instance, table.attrs.get(DRAWN_WITH, {}), in_effect)
+    drawn_with = table.attrs.get(DRAWN_WITH, {})
+    in_effect = {
+        "disposal_probability": "cancelled" not in table and np.isnan(own_eta).any(),
+        "stopped_share": "cancelled" not in table or not drawn_with,  # It may describe a table of real orders.
+    }
+    _warn_of_overridden(instance, drawn_with, [name for name, applies in in_effect.items() if applies])
     if not (in_run.all() or may_overshoot):
         warn(f"Requests that are ordered after the run's {days:,} days are left out. Set days to change that.")
     if belief is None and "believed_probability" not in table:
         return OwnPatients(patients, None, fits_risk)
-    believed = np.where(np.isnan(believed), eta if belief is None else belief, believed)
+    believed = np.where(np.isnan(believed), seen_risk(eta, instance) if belief is None else belief, believed)
     return OwnPatients(patients, believed, fits_risk)
 
 
-def _draw_cancellations(requests: np.ndarray, rng: np.random.Generator) -> None:
+def _draw_cancellations(requests: np.ndarray, stopped_share: float, rng: np.random.Generator) -> None:
     draws = zip(requests["eta"].tolist(), rng.random(len(requests)).tolist(), requests["tau"].tolist(), strict=True)
-    requests["nights"] = [nights_until_cancelled(*draw) for draw in draws]
+    requests["nights"] = [nights_until_cancelled(*draw, stopped_share) for draw in draws]
 
 
 def _warn_of_overridden(instance: Instance, drawn_with: Mapping[str, Any], in_effect: list[str]) -> None:
@@ -126,13 +130,14 @@ def _warn_of_overridden(instance: Instance, drawn_with: Mapping[str, Any], in_ef
         )
 
 
-def _fits_risk(eta: np.ndarray, tau: np.ndarray, days_before: np.ndarray) -> bool:
+def _fits_risk(eta: np.ndarray, stopped_share: float, tau: np.ndarray, days_before: np.ndarray) -> bool:
     """Expected costs follow the probabilities, and the doses that are discarded follow the column `cancelled`."""
     from scipy.special import pdtr
 
     cancelled = int(np.isfinite(days_before).sum())
     only_on_the_day = cancelled == (days_before == 0).sum() > 0  # The table then reads eta as a chance per request.
-    expected = eta.sum() if only_on_the_day else (1 - (1 - eta) ** (tau + 1)).sum()
+    stays = (1 - eta) ** (1 if only_on_the_day else tau + 1) * (1 - stopped_share * (tau > 0))
+    expected = (1 - stays).sum()
     at_least_as_many = 1 - pdtr(cancelled - 1, expected) if cancelled else 1
     return bool(min(pdtr(cancelled, expected), at_least_as_many) > _UNLIKELY)
 

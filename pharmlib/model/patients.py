@@ -152,12 +152,23 @@ def deadline(tau: Any, since_open: Any, wanted_before: Any, shelf_life: Any) -> 
 
 
 @inlined
-def nights_until_cancelled(eta: float, uniform: float, tau: int) -> int:
-    """A geometric draw by inversion. Nothing after the appointment's own night matters."""
+def nights_until_cancelled(eta: float, uniform: float, tau: int, stopped_share: float) -> int:
+    """A geometric draw by inversion. Nothing after the appointment's own night matters.
+
+    A stop at the go-ahead is known when that day's work starts, so it counts to the night before. It takes no random
+    number of its own, so every share gets the same orders, and a higher share only stops more of them.
+    """
     survives = 1.0
-    if uniform < eta * (tau + 1):
+    if uniform < eta * (tau + 1) + stopped_share:
         for night in range(1, tau + 2):
             survives *= 1 - eta
+            if night == tau:
+                survives *= 1 - stopped_share
             if uniform < 1 - survives:
                 return night
     return NEVER
+
+
+def seen_risk(eta: np.ndarray, instance: Instance) -> np.ndarray:
+    """What a policy takes as these chances per night, unless it is told otherwise. It knows one risk, and not two."""
+    return np.minimum(1.0, eta + instance.stopped_share)

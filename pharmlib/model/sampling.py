@@ -91,7 +91,9 @@ def _draw_patients(
                     early = rng.random() < demand.early_share  # Always drawn, so that all shares get the same patients.
                     request = requests[drawn]
                     fill_request(request, demand, j, shelf_life[j], day % 7, pick, lead, early)
-                    request["nights"] = nights_until_cancelled(request["eta"], rng.random(), request["tau"])
+                    request["nights"] = nights_until_cancelled(
+                        request["eta"], rng.random(), request["tau"], demand.stopped_share
+                    )
                     request["id"] = drawn
                     drawn += 1
         first[day + 1] = drawn

@@ -21,7 +21,7 @@ from pharmlib.model.decision import Action, Decision, DecisionWithMixes, enter, 
 from pharmlib.model.feasibility import fill_permissions
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.medications import GRID, to_grid
-from pharmlib.model.patients import make_requests, probabilities
+from pharmlib.model.patients import make_requests, probabilities, seen_risk
 from pharmlib.model.records import (
     FORBIDDEN,
     NEVER,
@@ -130,7 +130,8 @@ class State(ShownAsTable):
             return [instance.names.index(name) for name in names], [row[1] for row in rows], [row[2] for row in rows]
 
         medication, dose, tau = columns(requests)
-        queue = make_requests(medication, dose, tau, instance.table["disposal_probability"].to_numpy()[medication])
+        eta = seen_risk(instance.table["disposal_probability"].to_numpy()[medication], instance)
+        queue = make_requests(medication, dose, tau, eta)
         return cls(instance, queue, instance.week[weekday], stock_of(instance, *columns(open_vials)))
 
     @property
@@ -149,7 +150,7 @@ class State(ShownAsTable):
 
     @property
     def eta(self) -> np.ndarray:
-        """Each request's chance of cancellation per night."""
+        """Each request's chance of cancellation per night, as a policy sees it. That includes the `stopped_share`."""
         return self.queue["eta"]
 
     @property
@@ -236,7 +237,7 @@ class State(ShownAsTable):
         enter(action, self.instance, work, self.day)
         today = np.zeros(len(LEDGER))
         by_medication = np.zeros((len(self.stock), len(LEDGER)))
-        compiled(settle_day)(self.instance.catalogue, work, self.day, today, by_medication)
+        compiled(settle_day)(self.instance.catalogue, work, self.day, 0.0, today, by_medication)  # η holds the stops.
 
         costs = dict(zip(LEDGER, today.tolist(), strict=True))
         del costs["administered"], costs["discarded"]  # They depend on the future.
@@ -247,7 +248,7 @@ class State(ShownAsTable):
         return costs, by_medication, after
 
     def costs(self, action: Action) -> dict[str, float]:
-        """The cost parts and totals of this `action` today, in euros."""
+        """The cost parts and totals of this `action` today, in euros. Expected losses go by this state's `eta`."""
         return self.settle(action)[0]
 
     def after(self, action: Action) -> State:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pharmlib.basics.compiler import compiled, kernel
 from pharmlib.basics.errors import InputError, check_choice, check_number
-from pharmlib.model.costs import dose_costs
+from pharmlib.model.costs import dose_costs, stop_loss
 from pharmlib.model.instance import Instance, as_instance
 from pharmlib.model.patient_table import as_patients
 from pharmlib.model.patients import Patients
@@ -40,7 +40,8 @@ def hindsight_bound(
     price = np.zeros((len(windows), (windows["last"] - windows["first"]).max(initial=0) + 1))
     on_the_last_day = patients.requests.copy()
     on_the_last_day["tau"] -= windows["last"] - patients.day
-    compiled(_fill_prices)(instance.catalogue.medications, on_the_last_day, measure == "waste", price)
+    share = float(instance.stopped_share)
+    compiled(_fill_prices)(instance.catalogue.medications, on_the_last_day, share, measure == "waste", price)
     bounds = []
     for j in range(len(instance.names)):
         own = np.flatnonzero((windows["medication"] == j) & (windows["first"] <= windows["last"]))
@@ -66,13 +67,16 @@ def _windows(instance: Instance, patients: Patients) -> np.ndarray:
 
 
 @kernel
-def _fill_prices(medications: np.ndarray, requests: np.ndarray, with_disposal: bool, price: np.ndarray) -> None:
+def _fill_prices(
+    medications: np.ndarray, requests: np.ndarray, stopped_share: float, with_disposal: bool, price: np.ndarray
+) -> None:
     """price[i, n] is what the model books for request i, made n days before its last. This changes `requests`."""
     for i in range(len(requests)):
         request = requests[i]
+        medication = medications[request["medication"]]
         for early in range(price.shape[1]):
-            disposal, early_loss = dose_costs(request, medications[request["medication"]])
-            price[i, early] = early_loss + disposal * with_disposal
+            disposal, early_loss = dose_costs(request, medication)
+            price[i, early] = early_loss + stop_loss(request, medication, stopped_share) + disposal * with_disposal
             request["tau"] += 1
 
 

@@ -8,7 +8,7 @@ from pharmlib.model.sampling import replication_patients
 from pharmlib.solvers.hindsight import hindsight_bound
 
 
-def cheapest_schedule(patients, days, shelf_life, with_disposal):
+def cheapest_schedule(patients, days, shelf_life, with_disposal, stopped_share):
     """Try every day for every request, in vials of 100 at €2 a unit."""
     options = []
     for arrival, request in zip(patients.day, patients.requests, strict=True):
@@ -17,9 +17,8 @@ def cheapest_schedule(patients, days, shelf_life, with_disposal):
         eta, own = request["eta"], [] if due in there else [(None, 0, 0)]
         for day in there:
             if appointment - day <= shelf_life:
-                own.append(
-                    (day, dose, 2 * dose * (1 - (1 - eta) ** (appointment - day + 1) - eta * (1 - with_disposal)))
-                )
+                given = (1 - eta) ** (appointment - day + 1) * (1 - stopped_share * (day < appointment))
+                own.append((day, dose, 2 * dose * (1 - given - eta * (1 - with_disposal))))
         options.append(own)
 
     def cost(schedule):
@@ -32,14 +31,15 @@ def cheapest_schedule(patients, days, shelf_life, with_disposal):
 
 
 @pytest.mark.parametrize("measure", ["waste", "avoidable"])
-@pytest.mark.parametrize("shelf_life", [0, 2, 4])
+@pytest.mark.parametrize(("shelf_life", "stopped_share"), [(0, 0), (2, 0), (4, 0), (2, 0.2)])
 @pytest.mark.slow
-def test_the_bound_is_the_enumerated_optimum(one_drug, measure, shelf_life):
+def test_the_bound_is_the_enumerated_optimum(one_drug, measure, shelf_life, stopped_share):
     demand = {"min_dose": 10, "max_dose": 150, "arrival_fraction": 1, "disposal_probability": 0.15}
     instance = one_drug(shelf_life_days=shelf_life, **demand).replace(arrival_rate=1.1, early_share=0.2)
+    instance = instance.replace(stopped_share=stopped_share)
     for seed in range(25):
         patients = replication_patients(instance, 9, seed)
-        best = cheapest_schedule(patients, 9, shelf_life, measure == "waste")
+        best = cheapest_schedule(patients, 9, shelf_life, measure == "waste", stopped_share)
         assert hindsight_bound(instance, patients, measure).sum() == pytest.approx(best)
         assert all(hindsight_bound(instance, patients, measure, slots).sum() <= best + 1e-9 for slots in range(3))
 
