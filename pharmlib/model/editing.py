@@ -14,6 +14,7 @@ from pharmlib.model.medications import MAX_DECIMALS
 def with_columns(medications: pd.DataFrame, only: Any, columns: dict[str, Any]) -> tuple[pd.DataFrame, set[str]]:
     """The changed table, and the medications that were given another range of doses."""
     table = medications.astype({"expensive": "Float64", "shelf_life_days": float, "cap_days": float})
+    table["make_ahead"] = np.asarray(table.get("make_ahead", True), float)
     names = table["medication"]
     chosen = names.notna() if only is None else names.isin(_known(only, names))
     new_doses: set[str] = set()

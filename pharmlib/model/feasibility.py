@@ -11,7 +11,7 @@ from pharmlib.model.workspace import Workspace, requests_of, total_dose
 FEASIBLE, NOT_MADE, MADE_TOO_EARLY, WRONG_VIALS, WRONG_CAP = range(5)
 VIOLATIONS = {
     NOT_MADE: "it is due today, but is not made",
-    MADE_TOO_EARLY: "it is made earlier than its shelf life or the horizon allows",
+    MADE_TOO_EARLY: "it is made earlier than its shelf life, the horizon or make_ahead allows",
     WRONG_VIALS: "the vials to open do not match the doses",
     WRONG_CAP: "a cap is put on a vial that cannot be kept",
 }
@@ -35,7 +35,7 @@ def permission(request: np.void, medication: np.void, day: np.void) -> int:
     if request["due"] <= 0:
         return REQUIRED
     keeps = request["tau"] <= min(medication["shelf_life"], day["horizon"])
-    if keeps and not 0 < request["too_early"] <= request["tau"]:
+    if medication["make_ahead"] and keeps and not 0 < request["too_early"] <= request["tau"]:
         return OPTIONAL
     return FORBIDDEN
 

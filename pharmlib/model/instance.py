@@ -174,6 +174,7 @@ class Instance:
         table["price_per_unit"] = grouped["price_per_unit"].min()
         by_price = table["price_per_unit"] >= EXPENSIVE_PRICE
         table["expensive"] = table["expensive"].fillna(by_price).astype(bool)
+        table["make_ahead"] = table.get("make_ahead", True)
         return table
 
     @cached_property
@@ -200,7 +201,7 @@ class Instance:
         medications = np.zeros(len(self.names), MEDICATION)
         medications["price"] = table["price_per_unit"] / GRID
         medications["shelf_life"] = table["shelf_life_days"]
-        for column in ("expensive", "cap_days", "cap_cost"):
+        for column in ("expensive", "make_ahead", "cap_days", "cap_cost"):
             medications[column] = table[column]
         premiums: list[float] = []
         for name, medication, sizes in zip(self.names, medications, self.sizes, strict=True):
@@ -236,6 +237,7 @@ class Instance:
         beyond = {
             "several vial sizes": len(self.medications) > len(table),
             "caps": table["cap_days"].any(),
+            "medications that are never made ahead (make_ahead)": not table["make_ahead"].all(),
             "early requests (early_share)": self.early_share,
             "orders that are stopped at the go-ahead (stopped_share)": self.stopped_share,
             "open_days other than Monday to Friday": set(self.open_days) != set(range(5)),
@@ -260,7 +262,7 @@ class Instance:
 
     def _lowest_format(self) -> int:
         """The first version that holds this instance, so that as many releases as possible can open it."""
-        if self.stopped_share:
+        if self.stopped_share or "make_ahead" in self.medications:
             return 4
         if "duration_hours" in self.medications:
             return 3

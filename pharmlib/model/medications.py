@@ -34,6 +34,7 @@ _RANGES = {
     "duration_hours": (0, 24 * 365),
     "disposal_probability": (0, 1),
     "expensive": (0, 1),
+    "make_ahead": (0, 1),
     "cap_days": (0, MAX_DAYS),
     "cap_cost": (0, 10**9),
     "min_dose": (1 / GRID, MAX_AMOUNT),
@@ -67,6 +68,7 @@ def clean_medications(frame: pd.DataFrame, source: str = "medications", bad: Bad
     Errors name rows by the frame's index, and join those of `bad`, if the table came from a file.
     What one row says of a medication holds for its other rows.
     `expensive` stays empty where the table does not say, so that it follows a later change of price.
+    `make_ahead` is yes where it is empty, and the column is there only if some medication has a no.
     `shelf_life_hours` sets `shelf_life_days`, as for a dose made at 08:00 and given at the end of a day.
     Of several products of one size, the cheapest is kept.
     """
@@ -111,7 +113,7 @@ def _check_cells(numbers: _Columns, filled: _Columns, refuse: _Refuse) -> None:
         refuse(filled[column] & ~in_range, column, f"is not from {low} to {high:,}.")
     for column in ("vial_size", "min_dose", "max_dose"):
         refuse(off_grid(numbers[column]), column, f"has more than {MAX_DECIMALS} decimals.")
-    for column in ("cap_days", "expensive"):
+    for column in ("cap_days", "expensive", "make_ahead"):
         refuse(numbers[column] % 1 > 0, column, "is not a whole number.")
     refuse(numbers["shelf_life_days"] % 1 > 0, "shelf_life_days", "is not a whole number; use shelf_life_hours.")
     refuse(~filled["vial_size"], "vial_size", "is empty.")
@@ -152,6 +154,9 @@ def _with_defaults(numbers: _Columns) -> dict[str, Any]:
     for column in ("shelf_life_days", "cap_days"):
         columns[column] = columns[column].astype(int)
     columns["expensive"] = pd.array(numbers["expensive"], dtype="boolean")
+    columns["make_ahead"] = numbers["make_ahead"] != 0
+    if columns["make_ahead"].all():
+        del columns["make_ahead"]
     for column in _HOURS:
         if np.isnan(numbers[column]).all():
             del columns[column]

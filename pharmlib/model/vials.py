@@ -19,6 +19,7 @@ MEDICATION = np.dtype(
         ("price", "f8"),  # lowest price per grid step
         ("shelf_life", "i8"),
         ("expensive", "?"),
+        ("make_ahead", "?"),  # whether a dose may be made before it is due
         ("cap_days", "i8"),
         ("cap_cost", "f8"),
         ("vial", "i8"),  # the largest size at the lowest price

@@ -56,7 +56,8 @@ def _windows(instance: Instance, patients: Patients) -> np.ndarray:
     arrival = patients.day
     due = arrival + requests["due"]
     gone = np.minimum(arrival + requests["nights"], len(patients.first) - 1)
-    reach = np.minimum(instance.catalogue.medications["shelf_life"][requests["medication"]], instance.horizon)
+    medications = instance.catalogue.medications[requests["medication"]]
+    reach = np.minimum(medications["shelf_life"], instance.horizon) * medications["make_ahead"]
     windows = np.zeros(len(requests), WINDOW)
     windows["medication"] = requests["medication"]
     windows["dose"] = requests["dose"]

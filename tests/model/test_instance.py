@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -20,6 +19,7 @@ def test_the_default_expensive_list_is_the_thesiss(toy):
         ({"capacity": 1.5}, "whole number"),
         ({"calendar": "workday"}, "Did you mean 'workdays'"),
         ({"early_share": 2}, "from 0 to 1"),
+        ({"stopped_share": 7}, "stopped_share must be a number from 0 to 1"),
         ({"open_days": []}, "open_days"),
     ],
 )
@@ -49,10 +49,24 @@ def test_a_saved_instance_simulates_the_same(featured, tmp_path):
     pd.testing.assert_frame_equal(*totals)
 
 
-def test_an_instance_of_format_version_1_still_opens_whole(tmp_path):
-    stored = Path(__file__).parents[1] / "fixtures" / "instance_v1.json"
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+def test_an_instance_of_each_format_opens_whole_and_is_saved_as_that_format(fixtures, tmp_path, version):
+    stored = fixtures / f"instance_v{version}.json"
     load_instance(stored).save(tmp_path / "again.json")
     assert json.loads(stored.read_text()).items() <= json.loads((tmp_path / "again.json").read_text()).items()
+
+
+def test_format_4_is_written_only_for_what_needs_it(toy, fixtures, tmp_path):
+    def saved(instance):
+        instance.save(tmp_path / "saved.json")
+        return (tmp_path / "saved.json").read_text()
+
+    for instance in (toy.replace(stopped_share=0.1), toy.with_medications("5", make_ahead=False)):
+        assert json.loads(saved(instance))["format_version"] == 4
+    plain = saved(toy.replace(stopped_share=0).with_medications(make_ahead=True))
+    assert json.loads(plain)["format_version"] == 1 and "stopped_share" not in plain and "make_ahead" not in plain
+    stored = load_instance(fixtures / "instance_v4.json")
+    assert (stored.stopped_share, stored.table["make_ahead"].tolist()) == (0.1, [False, True])
 
 
 def test_with_given_skips_none_and_a_smaller_vial_follows_the_smallest(toy, one_drug):
