@@ -47,7 +47,7 @@ EDITS = {
     ("thesis.py", END, NOTHING_EARLY.format("tau[key]")): "thesis_run thesis_train for_simulate",
     ("thesis.py", "(a * S.eta * R).sum()", "0"): "thesis_run thesis_train",
     ("thesis.py", "    return phi\n", '    phi["risk"] = Sa.eta\n    return phi\n'): "thesis_train",
-    ("solvers/mip.py", END, NOTHING_EARLY.format("not state.must[key]")): "pyomo",
+    ("solvers/mip.py", "\n\n" + END, "\n" + NOTHING_EARLY.format("not state.must[key]")): "pyomo",
     ("solvers/several_days/mip.py", END, NOTHING_EARLY.format("key[1] < state.tau[key[0]]")): "pyomo",
 }
 

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
@@ -34,7 +36,9 @@ def drawn(chart, results, **colours):
     if chart == "cost_curves":
         return of_bars(plots.cost_curves(results, results.policies, "curves", "", **colours).axes[1])
     if chart == "spillage_boxes":
-        return of_bars(plots.spillage_boxes(results, results.policies, "boxes", "", **colours).figure.axes[0])
+        with patch("pharmlib.plots.charts.show"):  # It would close the figure.
+            plots.spillage_boxes(results, results.policies, "boxes", "", **colours)
+        return of_bars(plt.gca())
     if chart == "percent_points":
         plots.percent_points(axes, results.saving("zgt"), "zgt", **colours)
         return [to_hex(line.get_color()) for line in [axes.lines[-1], *axes.lines[:-1:2]]]

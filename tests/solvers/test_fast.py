@@ -110,7 +110,7 @@ def test_whole_runs_can_switch_to_pyomo(toy):
 
 @pytest.mark.slow
 def test_a_medication_with_too_many_combinations_is_named(one_drug):
-    table = one_drug(vial_size=99_730, price_per_unit=100).medications
+    table = one_drug(vial_size=99_730, price_per_unit=100, disposal_probability=0).medications
     instance = one_drug().replace(medications=pd.concat([table.assign(medication="easy"), table]))
     doses = np.random.default_rng(0).integers(10**7, 10**9, 61) / 10**4
     state = State.of(instance, [("a", dose, int(i > 0)) for i, dose in enumerate(doses)])

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from oracle import Day, random_state
 
-from pharmlib import DATA, POLICIES, Instance, State, make_policy, plan, replay, simulate
+from pharmlib import DATA, POLICIES, Instance, State, load_instance, make_policy, plan, replay, simulate
 
 SMALL, LARGE, PRICE, CAP = 40, 240, 10, 10
 
@@ -128,7 +128,8 @@ def test_an_extension_that_does_nothing_opens_the_vials_of_the_rule(linear):
 def test_an_extension_that_does_nothing_opens_the_same_vials_in_a_plan(name):
     files = DATA / "example_requests.csv", DATA / "example_medications.csv"
     usual, same = (
-        plan(*files, date="2026-03-02", policy=policy) for policy in (name, make_policy(name, files[1], extend=nothing))
+        plan(*files, date="2026-03-02", policy=policy)
+        for policy in (name, make_policy(name, load_instance(files[1]), extend=nothing))
     )
     pd.testing.assert_frame_equal(usual.vials, same.vials)
 
