@@ -31,7 +31,7 @@ def fit_linear_probability(frame: pd.DataFrame, outcome: str, predictors: Sequen
         terms = count_events(X, y)
         is_kept = independent_columns(X)
         warn_of_terms(terms, is_kept)
-    X = X.loc[:, is_kept].droplevel("predictor", axis=1)
+    X = X.loc[:, is_kept].droplevel("predictor", axis=1).copy()  # In one block, which statsmodels need not copy.
     if len(y) <= X.shape[1]:
         raise InputError(f"{len(y):,} complete rows are too few for {X.shape[1]:,} coefficients. Use fewer predictors.")
 
