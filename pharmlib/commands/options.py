@@ -5,7 +5,7 @@ import argparse
 import pharmlib
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import listed
-from pharmlib.policies.named import USERS
+from pharmlib.policies.named import POLICIES_BY_OPTION
 
 _POLICY_OPTIONS = {
     "same_day_cost": ("EUROS", "what to count for a dose made on its appointment's day"),
@@ -17,7 +17,7 @@ _POLICY_OPTIONS = {
 
 def add_policy_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("for some policies").add_argument
-    for option, users in USERS.items():
+    for option, users in POLICIES_BY_OPTION.items():
         unit, about = _POLICY_OPTIONS[option]
         add(f"--{option.replace('_', '-')}", metavar=unit, type=float, help=f"for {listed(users)}: {about}")
 

@@ -12,7 +12,7 @@ from pharmlib.basics.storage import check_outputs
 from pharmlib.commands.options import add_lever_options, add_policy_options, add_read_options, given_columns
 from pharmlib.pharmacy import Settings, estimate_instance, plan, replay, tidy
 from pharmlib.pharmacy.settings import DECLARED, files_among, is_for
-from pharmlib.policies.named import USERS
+from pharmlib.policies.named import POLICIES_BY_OPTION
 
 _NUMBERS = {tidy.amount: float, tidy.days: int}
 _REPEATABLE = ("out", "holidays")
@@ -50,7 +50,7 @@ def _settings(args: argparse.Namespace) -> Settings:
 
 def _for_some_policies(args: argparse.Namespace) -> dict[str, Any]:
     """These are given by name as well, so that one that no policy uses gets its warning."""
-    return {option: getattr(args, option) for option in USERS}
+    return {option: getattr(args, option) for option in POLICIES_BY_OPTION}
 
 
 def _show(result: Any, as_json: bool) -> None:

@@ -18,7 +18,7 @@ from pharmlib.loading.instances import load_instance
 from pharmlib.model.costs import TOTALS
 from pharmlib.model.instance import CALENDARS, Instance
 from pharmlib.model.sampling import DEFAULT_SEED
-from pharmlib.policies.named import POLICIES, USERS
+from pharmlib.policies.named import POLICIES, POLICIES_BY_OPTION
 from pharmlib.policies.value_function import DEFAULT_BETA
 from pharmlib.solvers.problem import TIME_LIMIT
 
@@ -76,7 +76,7 @@ def _instance(args: argparse.Namespace) -> Instance:
 def _simulate(args: argparse.Namespace) -> None:
     instance = _instance(args)
     options = _values(args, "days", "replications", "seed", "weights", "beta", "solver", "time_limit", "workers")
-    options |= _values(args, *USERS, "believed_probability")
+    options |= _values(args, *POLICIES_BY_OPTION, "believed_probability")
     levers = _values(args, "round_within", "bands", "reassign_within", "clinic_days")
     levers["bands"] = Levers.of(instance, bands=args.bands, options=read_options(args)).bands
     results = simulate(instance, args.policy, progress=True, **options, **levers)

@@ -16,7 +16,7 @@ from pharmlib.loading.instances import load_instance
 from pharmlib.model.costs import TOTALS
 from pharmlib.model.demand import arrival_probability, cancellation_probability, demand_of, fill_request
 from pharmlib.model.instance import Instance
-from pharmlib.model.records import OPTIONAL, REQUEST, REQUIRED
+from pharmlib.model.records import NEVER, OPTIONAL, REQUEST, REQUIRED
 from pharmlib.model.state import Policy, State
 from pharmlib.policies.named import as_policy
 
@@ -33,6 +33,7 @@ def _key(state: State) -> Key:
 def _state(instance: Instance, key: Key) -> State:
     queue = np.zeros(len(key[1]), REQUEST)
     queue[_FIELDS] = list(key[1])
+    queue["keeps"] = NEVER
     queue["id"] = np.arange(len(queue))
     return State._from_kernels(instance, queue, instance.week[key[0] : key[0] + 1], instance.empty_stock())
 

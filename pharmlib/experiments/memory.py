@@ -3,7 +3,7 @@
 import io
 import pickle
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from types import FunctionType
@@ -73,7 +73,3 @@ def _copy(value: Any, shared: list[Any], shared_kinds: tuple[type, ...]) -> Any:
     Writer(memory).dump(value)
     memory.seek(0)
     return Reader(memory).load()
-
-
-def one_run(parts: Mapping[str, Any], remark: Callable[[str], object]) -> Any:
-    return after_reset(list(parts.values()))

@@ -31,7 +31,7 @@ from pharmlib.model.patients import Patients
 from pharmlib.model.records import REQUEST
 from pharmlib.model.sampling import DEFAULT_SEED, draw_patients
 from pharmlib.model.state import Policy
-from pharmlib.policies.named import Policies, labelled, looks_at_risk, made_policies, note_on_expensive
+from pharmlib.policies.named import Policies, labelled, looks_at_risk, made_policies, remark_on_expensive
 from pharmlib.policies.one_day import OneDayPolicy
 from pharmlib.policies.rolling import Rolling
 from pharmlib.policies.value_function import WeightsSource
@@ -115,8 +115,7 @@ def simulate(
         callables = made_policies(by_label, instance, weights, beta, solver, time_limit, **options)
         if believed_probability is not None and not any(map(looks_at_risk, callables.values())):
             warn("believed_probability has no effect here: none of these policies looks at that chance.")
-        for sentence in note_on_expensive(instance, callables.values()):
-            warn(sentence)
+        remark_on_expensive(instance, callables.values(), warn)
         if day_capacity is not None:
             _warn_of_replaced_capacity(instance, calendar.capacity(range(len(day_capacity))))
         experiment = Experiment(levers, calendar, patients, costs, days, replications, seed, believed_probability)

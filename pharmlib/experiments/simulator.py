@@ -60,7 +60,6 @@ class Simulator:
         *,
         beyond: np.ndarray | None = None,
         _believed: np.ndarray | None = None,  # by request id: the η that a policy sees
-        _quiet: bool = False,
     ) -> None:
         instance = load_instance(instance)
         medications = len(instance.names)

@@ -49,5 +49,4 @@ def _near(spare: SpareDose, request: np.void, prescribed: int, within: float) ->
 def _keeps(spare: SpareDose, request: np.void, today: int) -> bool:
     """A shelf life in hours gives each request a limit of its own, which depends on the time of its appointment."""
     appointment = today + int(request["tau"])
-    too_old = 0 < request["too_early"] <= appointment - spare.made_on
-    return appointment <= spare.use_by and not too_old
+    return appointment <= spare.use_by and appointment - spare.made_on <= request["keeps"]

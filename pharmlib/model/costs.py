@@ -78,7 +78,7 @@ def medication_costs(
             total += requests[i]["dose"]
             disposal += own_disposal
             early_loss += own_early_loss + stop_loss(requests[i], medication, stopped_share)
-    on_hand = on_hand_of(medication, stock, gap, 0.0, 0.0)
+    on_hand = on_hand_of(medication, stock, gap, 0.0)
     expired = max(0, on_hand.expiring - total)
     leftover = opened - max(0, total - on_hand.held)
     spilled = expired if cap else expired + leftover
@@ -108,7 +108,7 @@ def choose_vials(catalogue: Catalogue, work: Workspace, day: np.void, capped_los
     for j in range(len(work.stock)):
         medication = catalogue.medications[j]
         requests, make = requests_of(work, j)
-        on_hand = on_hand_of(medication, work.stock[j], day["gap"], 0.0, capped_loss)
+        on_hand = on_hand_of(medication, work.stock[j], day["gap"], capped_loss)
         total = total_dose(requests, make)
         wanted = wanted_later(medication, requests, make) if medication["cap_days"] else 0
         _, opened, cap = choose_supply(medication, catalogue.premiums, on_hand, total, wanted, work.reuse[j])

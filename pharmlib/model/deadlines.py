@@ -12,8 +12,7 @@ def with_deadlines(patients: Patients, instance: Instance, calendar: Calendar) -
     requests = patients.requests.copy()
     appointment = patients.appointment
     since_open = appointment - calendar.working_day(appointment, -1)
-    keeps = instance.catalogue.medications["shelf_life"][requests["medication"]]
-    keeps = np.where(requests["too_early"], np.minimum(keeps, requests["too_early"] - 1), keeps)
+    keeps = np.minimum(instance.catalogue.medications["shelf_life"][requests["medication"]], requests["keeps"])
     closed = ~(calendar.literal | calendar.works(appointment))
     requests["due"] = deadline(requests["tau"], since_open, (requests["due"] < requests["tau"]) | closed, keeps)
     return Patients(requests, patients.first)

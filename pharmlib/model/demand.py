@@ -125,7 +125,7 @@ def fill_request(
     request["tau"] = tau
     request["due"] = deadline(tau, demand.since_open[(weekday + tau) % 7], early, shelf_life) if early else tau
     request["nights"] = NEVER
-    request["too_early"] = 0
+    request["keeps"] = NEVER
 
 
 def arrival_probability(instance: Instance | str, counts: Sequence[int]) -> float:

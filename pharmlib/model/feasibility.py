@@ -34,8 +34,7 @@ def permission(request: np.void, medication: np.void, day: np.void) -> int:
     """Constraints (8) and (9): whether a request is REQUIRED, OPTIONAL or FORBIDDEN today."""
     if request["due"] <= 0:
         return REQUIRED
-    keeps = request["tau"] <= min(medication["shelf_life"], day["horizon"])
-    if medication["make_ahead"] and keeps and not 0 < request["too_early"] <= request["tau"]:
+    if medication["make_ahead"] and request["tau"] <= min(medication["shelf_life"], request["keeps"], day["horizon"]):
         return OPTIONAL
     return FORBIDDEN
 

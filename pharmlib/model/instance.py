@@ -222,14 +222,6 @@ class Instance:
         """The `DAY` records of Monday to Sunday."""
         return Calendar.of(self).days(0, 7)
 
-    def check_same_medications(self, other: Instance, policy: str) -> None:
-        """Refuse to use a policy that was made for this instance on other medications."""
-        if self.names != other.names:
-            raise InputError(
-                f"This {policy} policy was made for instance {self.name}, whose {len(self.names)} medications are "
-                f"not the {len(other.names)} of instance {other.name}. Call make_policy for this instance."
-            )
-
     def _check_is_plain(self, horizon: int) -> None:
         """Refuse what thesis.py, whose T is this horizon, cannot state. That file imports nothing, so it asks here."""
         table = self._with_edits().table

@@ -114,7 +114,7 @@ def make_requests(
     eta: ArrayLike,
     due: Any = None,
     nights: Any = NEVER,
-    keeps: Any = None,
+    keeps: Any = NEVER,
 ) -> np.ndarray:
     """REQUEST records with ids 0, 1, ... `medication` is a position in `Instance.names`, and `dose` is in units.
 
@@ -135,8 +135,7 @@ def make_requests(
     requests["tau"] = np.minimum(tau, NEVER // 2)
     requests["due"] = np.minimum(due, NEVER // 2)
     requests["nights"] = np.minimum(nights, NEVER)
-    if keeps is not None:
-        requests["too_early"] = np.clip(keeps, 0, NEVER) + 1
+    requests["keeps"] = np.clip(keeps, 0, NEVER)
     return requests
 
 

@@ -15,7 +15,7 @@ REQUEST = np.dtype(
         ("tau", "i2"),  # calendar days to the appointment
         ("due", "i2"),  # calendar days to the last day it may be made: tau, or less if it is needed earlier
         ("nights", "i2"),  # nights until it is cancelled. A State hides this from policies
-        ("too_early", "i2"),  # it may not be made while tau is this or more, whatever its shelf life. 0 for no limit
+        ("keeps", "i2"),  # the most days before its appointment that it may be made, whatever its shelf life
     ],
     align=True,
 )

@@ -205,7 +205,7 @@ class State(ShownAsTable):
         """This state, in which a request may be made early only if it is `allowed`. What is due stays due."""
         allowed = in_order(allowed, self.queue["id"], "allowed", "request")
         barred = ~np.asarray(allowed, dtype=bool) & self.may & ~self.must
-        return self._with("too_early", np.where(barred, self.tau, self.queue["too_early"]))
+        return self._with("keeps", np.where(barred, self.tau - 1, self.queue["keeps"]))
 
     def with_eta(self, eta: ArrayLike) -> State:
         """This state, with `eta` as each request's chance of cancellation per night."""

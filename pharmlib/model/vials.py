@@ -37,12 +37,11 @@ Sizes = tuple[tuple[int, int], ...]  # (size in grid steps, premium in millionth
 
 
 class OnHand(NamedTuple):
-    """One medication's open vials today, and the share of its value that a policy expects to lose by keeping it."""
+    """One medication's open vials today."""
 
     held: int
     expiring: int  # the part of `held` that will not last until the next open day
-    held_loss: float  # the share for what stays in the vials that are open already
-    capped_loss: float  # the share for a leftover that is capped today; 1 rules a cap out
+    capped_loss: float  # the share of a leftover capped today that a policy expects to lose; 1 rules a cap out
 
 
 def base_size(sizes: Sizes) -> int:
@@ -113,13 +112,13 @@ def amount_held(stock: np.ndarray) -> int:
 
 
 @inlined
-def on_hand_of(medication: np.void, stock: np.ndarray, gap: int, held_loss: float, capped_loss: float) -> OnHand:
+def on_hand_of(medication: np.void, stock: np.ndarray, gap: int, capped_loss: float) -> OnHand:
     held = expiring = 0
     for slot in range(len(stock)):
         held += stock[slot]["remaining"]
         if stock[slot]["days_left"] < gap:
             expiring += stock[slot]["remaining"]
-    return OnHand(held, expiring, held_loss, capped_loss if medication["cap_days"] >= gap else 1.0)
+    return OnHand(held, expiring, capped_loss if medication["cap_days"] >= gap else 1.0)
 
 
 @inlined
@@ -137,8 +136,7 @@ def choose_supply(
     step = medication["step"]
     need = total - on_hand.held
     if need <= 0:
-        expired = max(0, on_hand.expiring - total)
-        return price * (expired + on_hand.held_loss * (-need - expired)), 0, False
+        return price * max(0, on_hand.expiring - total), 0, False
     lost_share = (1 - on_hand.capped_loss) * (1 - reuse)
     safe = safe_value(price, wanted, medication["cap_cost"])
     best_loss = np.inf

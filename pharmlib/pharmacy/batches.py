@@ -76,7 +76,7 @@ def batches_of(state: State, decision: Decision, medication: int, windows: np.nd
     batches = []
     for group in groups:
         total = int(amounts[doses[group]].sum())
-        _, opened, _ = cheapest_supply(record, catalogue.premiums, OnHand(held, held, 0.0, 1.0), total)
+        _, opened, _ = cheapest_supply(record, catalogue.premiums, OnHand(held, held, 1.0), total)
         vials = vial_mix(state.instance.sizes[medication], int(opened))
         batches.append(Batch(medication, doses[group], total, held, vials))
         held = 0  # What the first batch leaves in an open vial has no cap either.

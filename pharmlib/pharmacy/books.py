@@ -6,6 +6,7 @@ it is, which steers it away from many small vials. All the amounts that a plan o
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
-from pharmlib.basics.remarks import warn
+from pharmlib.basics.remarks import collecting
 from pharmlib.experiments.simulator import Simulator
 from pharmlib.experiments.with_levers import run_with_levers
 from pharmlib.levers.dispensing import EFFECTS
@@ -88,10 +89,9 @@ class Books:
             instance = forecast if policy == "anticipatory" and forecast else real
             weights = settings.weights if policy == "lookahead" else "table3"
             policy = make_policy(policy, instance, weights=weights, **options_for(policy, vars(settings)))
-        policy, differences = checked_once(policy, real)
-        if not isinstance(policy, Anticipatory):  # Here the demand is that of real orders, and not the instance's.
-            for note in differences:
-                warn(note)
+        # Here the demand is that of real orders, and not the instance's, so a forecast may differ from it.
+        with collecting() if isinstance(policy, Anticipatory) else nullcontext():
+            policy = checked_once(policy, real)
         price = settings.same_day_cost  # This one option also reaches a policy that is already made.
         if price is not None and isinstance(policy, OneDayPolicy | Rolling) and policy.__name__ in WEIGHING_RISK:
             policy = policy.with_same_day_cost(price)
@@ -104,7 +104,7 @@ class Books:
     def supply(self, j: int, total: int, stock: np.ndarray, gap: int, wanted: int = 0, reuse: float = 0.0) -> Supply:
         """What `choose_supply` does for this total of medication j, at real prices. `stock` has its open vials."""
         medication = self.instance.catalogue.medications[j]
-        on_hand = on_hand_of(medication, stock, gap, 0.0, 0.0)
+        on_hand = on_hand_of(medication, stock, gap, 0.0)
         _, opened, cap = choose_supply(medication, self.instance.catalogue.premiums, on_hand, total, wanted, reuse)
         vials = vial_mix(self.instance.sizes[j], int(opened))
         not_spilled = opened if cap else max(0, total - on_hand.held)
@@ -190,7 +190,7 @@ class Books:
         if levers:
             ledger, dispensing = run_with_levers(levers, decide, patients, days, beyond)
         else:
-            ledger = Simulator(self.instance, patients, days, stock, beyond=beyond, _quiet=True).follow(decide, length)
+            ledger = Simulator(self.instance, patients, days, stock, beyond=beyond).follow(decide, length)
         by_medication = self.real(ledger.by_medication, opened)
         if levers:
             by_medication[list(EFFECTS)] = dispensing.effects(np.asarray(delay))

@@ -15,7 +15,7 @@ from pharmlib.model.instance import Instance
 from pharmlib.pharmacy.calendar import Pharmacy, days_after, days_of
 from pharmlib.pharmacy.export.history import read_history
 from pharmlib.pharmacy.settings import Settings, SettingsSource, warn_of_unused
-from pharmlib.policies.named import USERS
+from pharmlib.policies.named import POLICIES_BY_OPTION
 from pharmlib.tables.options import ReadOptions
 from pharmlib.tables.reader import Source
 
@@ -35,7 +35,7 @@ def estimate_instance(
     The arguments are those of `replay`.
     """
     chosen = Settings.of(settings, options, medications=medications, **more)
-    for_policies = ["policy", "baseline", "weights", "vial_handling", "min_saving", *USERS]
+    for_policies = ["policy", "baseline", "weights", "vial_handling", "min_saving", *POLICIES_BY_OPTION]
     warn_of_unused("estimate_instance", more, for_policies)
     pharmacy = Pharmacy.of(chosen)
     orders = read_history(history, pharmacy.medications.usable, chosen).orders

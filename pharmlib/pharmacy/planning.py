@@ -184,7 +184,7 @@ def _outcome(morning: _Morning, books: Books, state: State, policy: Policy, late
 
 def _earlier_first(state: State, schedule: np.ndarray) -> np.ndarray:
     """Among requests that the model cannot tell apart, give the earliest day to the one that is needed first."""
-    _, kind = np.unique(state.queue[["medication", "dose", "eta", "tau", "due", "too_early"]], return_inverse=True)
+    _, kind = np.unique(state.queue[["medication", "dose", "eta", "tau", "due", "keeps"]], return_inverse=True)
     in_order = schedule.copy()
     in_order[np.argsort(kind, kind="stable")] = schedule[np.lexsort((schedule, kind))]
     return in_order

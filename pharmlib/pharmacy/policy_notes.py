@@ -11,11 +11,11 @@ from pharmlib.model.state import Policy
 from pharmlib.pharmacy.books import Books
 from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.policies.named import (
-    USERS,
+    POLICIES_BY_OPTION,
     WEIGHING_RISK,
     no_effect,
-    note_on_expensive,
     our_name,
+    remark_on_expensive,
     same_day_cost_of,
     unreached_options,
 )
@@ -23,7 +23,7 @@ from pharmlib.policies.one_day import OneDayPolicy
 
 
 def unused_options(policies: list[str | Policy]) -> list[str]:
-    """The options of USERS that reach none of these policies. Only a same_day_cost reaches one that is already made."""
+    """The options that reach none of these policies. Only a same_day_cost reaches one that is already made."""
     weighing = [our_name(each) for each in policies if our_name(each) in WEIGHING_RISK]
     return unreached_options([*policies, *weighing])
 
@@ -36,10 +36,9 @@ def note_what_was_used(books: Books, requests: pd.DataFrame, policies: list[str 
         if getattr(pharmacy.settings, option):
             note(no_effect(option))
     for given in policies:
-        if our_name(given) in USERS["dear"]:
+        if our_name(given) in POLICIES_BY_OPTION["dear"]:
             note(_watch_list(cast(OneDayPolicy, books.policy(given)), books.instance.table.index))
-    for sentence in note_on_expensive(pharmacy.instance, policies):
-        note(sentence)
+    remark_on_expensive(pharmacy.instance, policies, note)
 
 
 def _risk_in_words(pharmacy: Pharmacy, requests: pd.DataFrame) -> str:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pharmlib.basics.compiler import plain_if_small
 from pharmlib.basics.errors import SolverFailed
-from pharmlib.basics.remarks import collecting, note, warn
-from pharmlib.experiments.memory import one_run
+from pharmlib.basics.remarks import collecting, note
+from pharmlib.experiments.memory import afresh
 from pharmlib.levers.dispensing import EFFECTS
 from pharmlib.levers.settings import Levers
 from pharmlib.model.instance import Instance
@@ -137,9 +137,9 @@ def _outcome(
     windows = pharmacy.windows(scheduled)
     patients = Patients.arriving(requests, (ordered - first).astype(int), days)
 
-    decide = _ForecastingAsItGoes(books, orders, first) if policy == "anticipatory" else books.policy(policy)
     try:
-        with one_run({f"policy {label}": policy}, warn):
+        with afresh([policy]) as [own]:
+            decide = _ForecastingAsItGoes(books, orders, first) if own == "anticipatory" else books.policy(own)
             totals, parts = books.run(decide, patients, first, windows, levers=levers, delay=orders.get("delay"))
     except SolverFailed as error:
         error.policy = label

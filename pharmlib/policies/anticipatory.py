@@ -31,7 +31,7 @@ class Anticipatory(Rolling):
     def pose(self, state: State) -> ComingDays:
         """As `rolling`, but new requests need room, and a later batch counts only if none of them changes it."""
         if self.made_for is not None:
-            self.made_for.warn(state.instance, self.__name__)
+            self.made_for.compare(state.instance, self.__name__)
         days = days_to_plan(state)
         expected, crowding = self._forecast(state.days(len(days) + _WEEK))
         takes_caps = state.instance.catalogue.medications["cap_days"][:, None] > 0

@@ -23,23 +23,22 @@ class MadeFor:
         self.facts_of = facts_of
         self.facts = facts_of(instance)
 
-    def notes(self, other: Instance, policy: str) -> list[str]:
-        """A sentence if the other instance differs. Raises InputError if it has other medications."""
+    def compare(self, other: Instance, policy: str) -> None:
+        """Warn if the other instance differs. Raises InputError if it has other medications."""
         if other is self.instance:
-            return []
-        self.instance.check_same_medications(other, policy)
+            return
+        if self.instance.names != other.names:
+            raise InputError(
+                f"This {policy} policy was made for instance {self.instance.name}, whose medications are not those of "
+                f"instance {other.name}. Call make_policy for this instance."
+            )
         facts = self.facts_of(other)
         differing = [name for name in facts if name in self.facts and not np.array_equal(facts[name], self.facts[name])]
-        if not differing:
-            return []
-        return [
-            f"This {policy} policy holds the {self.holds} of the instance that it was made for, but runs on one with "
-            f"other {' and '.join(differing)}. Unless you mean that, call make_policy for this instance."
-        ]
-
-    def warn(self, other: Instance, policy: str) -> None:
-        for note in self.notes(other, policy):
-            warn(note)
+        if differing:
+            warn(
+                f"This {policy} policy holds the {self.holds} of the instance that it was made for, but runs on one "
+                f"with other {' and '.join(differing)}. Unless you mean that, call make_policy for this instance."
+            )
 
 
 def facts_of_forecast(instance: Instance) -> Facts:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, TypeAlias
@@ -28,7 +28,12 @@ SEVERAL_DAYS = ("rolling", "anticipatory")
 POLICIES = (*ONE_DAY_POLICIES, *SEVERAL_DAYS)
 WEIGHING_RISK = ("risk-aware", *SEVERAL_DAYS)
 # The options that simulate, plan and replay hand on to make_policy, and the policies that use each.
-USERS = {"same_day_cost": WEIGHING_RISK, "dear": tuple(DEAR), "cheap": ("day-ahead",), "margin": tuple(DEAR)}
+POLICIES_BY_OPTION = {
+    "same_day_cost": WEIGHING_RISK,
+    "dear": tuple(DEAR),
+    "cheap": ("day-ahead",),
+    "margin": tuple(DEAR),
+}
 _BARE_WEIGHTS = (
     f"These weights do not say how they were trained, so lookahead takes beta={DEFAULT_BETA} and the thesis's cost. "
     "Give beta, or Weights(values, training) with the training of the weights that they came from."
@@ -90,7 +95,7 @@ def make_policy(
         "margin": margin,
     }.items():
         if value is not None:
-            check_choice(f"policy with {option}", name, USERS[option])
+            check_choice(f"policy with {option}", name, POLICIES_BY_OPTION[option])
             check_number(option, value)
     if name != "lookahead":
         _warn_of_unused_weights(weights, beta)
@@ -161,28 +166,33 @@ def looks_at_risk(policy: Policy) -> bool:
 
 
 def options_for(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The options of USERS that are given, and that the policy of this name uses."""
-    return {option: given[option] for option in USERS if name in USERS[option] and given.get(option) is not None}
+    """The options that are given, and that the policy of this name uses."""
+    return {
+        option: given[option]
+        for option in POLICIES_BY_OPTION
+        if name in POLICIES_BY_OPTION[option] and given.get(option) is not None
+    }
 
 
 def unreached_options(policies: Collection[str | Policy]) -> list[str]:
-    """The options of USERS that reach none of these policies. One that is already made keeps its own."""
-    return [option for option, users in USERS.items() if not any(each in users for each in policies)]
+    """The options that reach none of these policies. One that is already made keeps its own."""
+    return [option for option, users in POLICIES_BY_OPTION.items() if not any(each in users for each in policies)]
 
 
 def no_effect(option: str) -> str:
-    return f"{option} has no effect here: it is for {listed(USERS[option])}."
+    return f"{option} has no effect here: it is for {listed(POLICIES_BY_OPTION[option])}."
 
 
 def same_day_cost_of(policy: str | Policy) -> float:
     return policy.same_day_cost if isinstance(policy, OneDayPolicy | Rolling) else 0.0
 
 
-def checked_once(policy: Policy, instance: Instance) -> tuple[Policy, list[str]]:
-    """Notes on how this instance differs from the policy's own, and a copy that does not repeat them every day."""
+def checked_once(policy: Policy, instance: Instance) -> Policy:
+    """Warn if this instance differs from the policy's own. Returns a copy that does not look again every day."""
     if not isinstance(policy, OneDayPolicy | Anticipatory) or policy.made_for is None:
-        return policy, []
-    return replace(policy, made_for=None), policy.made_for.notes(instance, policy.__name__)
+        return policy
+    policy.made_for.compare(instance, policy.__name__)
+    return replace(policy, made_for=None)
 
 
 def made_policies(
@@ -208,9 +218,7 @@ def made_policies(
         if not callable(policy):
             own = {"weights": weights, "beta": beta} if policy == "lookahead" else options_for(policy, options)
             policy = make_policy(policy, instance, solver=solver, time_limit=time_limit, **own)
-        made[label], differences = checked_once(policy, instance)
-        for sentence in differences:
-            warn(sentence)
+        made[label] = checked_once(policy, instance)
     return made
 
 
@@ -219,18 +227,18 @@ def _warn_of_unused_weights(weights: WeightsSource, beta: float | None) -> None:
         warn("weights and beta have no effect here: they are for the policy named lookahead.")
 
 
-def note_on_expensive(instance: Instance, policies: Iterable[object]) -> list[str]:
+def remark_on_expensive(instance: Instance, policies: Iterable[object], remark: Callable[[str], None]) -> None:
     """ZGT's rules need a list of expensive medications. The guess from the price holds only for amounts in mg."""
     if not any(our_name(policy).startswith("zgt") for policy in policies):
-        return []
+        return
     stated = instance.medications.reindex(columns=["medication", "expensive", "unit"]).groupby("medication").first()
     guessed = instance.table["expensive"][stated["expensive"].isna() & (stated["unit"] != "mg")]
-    if any(set(guessed.items()) <= known for known in _thesis_lists()):
-        return []
-    return [
-        f"ZGT's rules take a price of {EXPENSIVE_PRICE:g} or more per unit as expensive, which is meant for mg. That "
-        f"gives: {listed(guessed.index[guessed]) or 'none'}. To settle it, fill in the medications' column expensive."
-    ]
+    if not any(set(guessed.items()) <= known for known in _thesis_lists()):
+        expensive = listed(guessed.index[guessed]) or "none"
+        remark(
+            f"ZGT's rules take a price of {EXPENSIVE_PRICE:g} or more per unit as expensive, which is meant for mg. "
+            f"That gives: {expensive}. To settle it, fill in the medications' column expensive."
+        )
 
 
 @cache

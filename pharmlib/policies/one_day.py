@@ -127,7 +127,7 @@ class OneDayPolicy:
 
     def check_fits(self, instance: Instance) -> None:
         if self.made_for is not None:
-            self.made_for.warn(instance, self.__name__)
+            self.made_for.compare(instance, self.__name__)
         if self.rule.kind == Kind.LOOKAHEAD and len(self.rule.theta) < fewest_features(len(instance.names)):
             raise InputError(f"These {len(self.rule.theta)} weights are too few for instance {instance.name}.")
 

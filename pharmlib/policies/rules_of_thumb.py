@@ -52,7 +52,7 @@ def zgt_new_rule(
     zgt_best_rule(catalogue, work, day, problem)
     for j in range(len(work.stock)):
         medication = catalogue.medications[j]
-        on_hand = on_hand_of(medication, work.stock[j], day["gap"], 0.0, 0.0)
+        on_hand = on_hand_of(medication, work.stock[j], day["gap"], 0.0)
         total = 0
         for i in range(work.start[j], work.start[j + 1]):
             total += work.queue[i]["dose"] * (problem.permission[i] == REQUIRED)

@@ -109,7 +109,7 @@ def medication_data(state: State) -> dict[int, MedicationData]:
     for j in sorted(doses):
         medication = state.instance.catalogue.medications[j]
         premiums = dict(state.instance.sizes[j])
-        on_hand = on_hand_of(medication, state.stock[j], state.day["gap"], 0.0, 0.0)
+        on_hand = on_hand_of(medication, state.stock[j], state.day["gap"], 0.0)
         unit = math.gcd(*premiums, *doses[j].values(), on_hand.held, on_hand.expiring)
         data[j] = MedicationData(
             unit=unit,

@@ -119,6 +119,13 @@ def test_the_callers_own_object_stays_as_it_was_and_so_does_a_cost(toy):
     assert fees[0] == fees[1] > 0 and budget.left == 20
 
 
+def test_a_replay_gives_each_run_its_own_copy_too():
+    budget = Budget()
+    files = DATA / "example_history.csv", DATA / "example_medications.csv"
+    lost = replay(*files, {"a": budget, "b": budget, "none": Budget(0)}).totals["lost"]
+    assert lost["a"] == lost["b"] != lost["none"] and budget.left == 20
+
+
 @pytest.mark.parametrize("kind", [Budget, RenewedBudget])
 def test_a_policy_and_a_cost_that_share_a_memory_still_do(toy, kind):
     budget = kind()

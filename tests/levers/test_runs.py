@@ -16,7 +16,7 @@ from pharmlib.model.records import NEVER
 ALL = {"round_within": 0.05, "bands": "log", "reassign_within": 0.05, "clinic_days": {"1": "mon,thu", "4": "tue"}}
 
 
-def play(instance, orders, policy="on-the-day", keeps=None, **levers):
+def play(instance, orders, policy="on-the-day", keeps=NEVER, **levers):
     """Orders are (day ordered, dose, appointment, day on whose night it is cancelled or None), from a Monday."""
     day, dose, appointment, cancelled = zip(*orders, strict=True)
     nights = [NEVER if last is None else last + 1 - first for first, last in zip(day, cancelled, strict=True)]

@@ -123,7 +123,7 @@ class Gains:
     def _least_overflow(self, later: np.ndarray) -> int:
         """Filling each day with the doses that are due first gives the least overflow that any schedule can have."""
         queue = self.state.queue
-        keeps = queue["too_early"] - 1  # A plan sets too_early for every request.
+        keeps = queue["keeps"]
         reach = np.minimum(self.state.day["horizon"], keeps)
         first = np.minimum(queue["tau"] - reach, self.due)
         waiting = np.flatnonzero(later)[np.argsort(self.due[later], kind="stable")]

@@ -40,7 +40,7 @@ def make_batch(
     """The weighted spillage and caps of a batch with this much `more` in it, and the vial that it leaves open."""
     total = batch["amount"] + more
     expiring = vial.held if vial.until < day + batch["gap"] else batch["expiring"]
-    on_hand = OnHand(vial.held, expiring, 0.0, 0.0 if medication["cap_days"] >= batch["gap"] else 1.0)
+    on_hand = OnHand(vial.held, expiring, 0.0 if medication["cap_days"] >= batch["gap"] else 1.0)
     made = vial.made + total
     wanted = max(0, batch["due_by_expiry"] - made)
     # A loss on a later day counts for less than one on this day, just as if some of the leftover were reused.

@@ -79,7 +79,7 @@ def _solve_medication(
     if not count:
         return 0
     medication = catalogue.medications[j]
-    on_hand = on_hand_of(medication, work.stock[j], day["gap"], 0.0, 0.0)
+    on_hand = on_hand_of(medication, work.stock[j], day["gap"], 0.0)
     best = problem.best[work.start[j] + j : work.start[j] + j + limits]
     items = problem.items[:count]
     chosen = best_subset(medication, catalogue.premiums, on_hand, required, items, best, limit, work.make)
