@@ -4,6 +4,7 @@ channels:
 dependencies:
   - python>=3.11
   - charset-normalizer>=3.3
+  - cloudpickle>=3
   - filelock>=3.16
   - highspy>=1.12,!=1.14.0,!=1.15.*
   - ipykernel>=6.29

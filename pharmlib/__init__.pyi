@@ -42,6 +42,7 @@ from .model.state import State as State
 from .pharmacy import Plan as Plan
 from .pharmacy import Replay as Replay
 from .pharmacy import Settings as Settings
+from .pharmacy import assess as assess
 from .pharmacy import estimate_instance as estimate_instance
 from .pharmacy import plan as plan
 from .pharmacy import replay as replay

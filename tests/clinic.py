@@ -8,6 +8,7 @@ import shutil
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import partial
 from itertools import product
 
 import pandas as pd
@@ -184,7 +185,8 @@ class Clinic:
 
     def count(self, names):
         """Correct these medications' rows in the vial file, as the manual says."""
-        table = (pd.read_csv if self.vials.suffix == ".csv" else pd.read_excel)(self.vials, dtype=str)
+        read = pd.read_csv if self.vials.suffix == ".csv" else partial(pd.read_excel, engine="calamine")
+        table = read(self.vials, dtype=str)
         table.loc[table["medication"].isin(names), ["remaining", "left_on"]] = ["0", None]
         found = [(name, str(left), str(expires)) for name in names for expires, left in self.usable(name)]
         self.write_vials(pd.concat([table, pd.DataFrame(found, columns=table.columns[:3])]))

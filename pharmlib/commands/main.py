@@ -18,6 +18,7 @@ from pharmlib.commands.reproduction import reproduce
 _PHARMACY_COMMANDS = {
     "plan": "say which doses to make today, and which vials to open",
     "replay": "show what each policy would have cost on a real order history",
+    "assess": "say from a real order history what to do first, and what that would save",
 }
 
 

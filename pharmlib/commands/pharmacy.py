@@ -10,7 +10,7 @@ from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import collecting
 from pharmlib.basics.storage import check_outputs
 from pharmlib.commands.options import add_lever_options, add_policy_options, add_read_options, given_columns
-from pharmlib.pharmacy import Settings, estimate_instance, plan, replay, tidy
+from pharmlib.pharmacy import Settings, assess, estimate_instance, plan, replay, tidy
 from pharmlib.pharmacy.settings import DECLARED, files_among, is_for
 from pharmlib.policies.named import POLICIES_BY_OPTION
 
@@ -36,7 +36,12 @@ def add_options(parser: argparse.ArgumentParser, command: str) -> None:
     add_read_options(parser)
     if command == "replay":
         add_lever_options(parser)
-    parser.set_defaults(run={"plan": _plan, "replay": _replay}[command])
+    if command == "assess":
+        rounding = "how far rounding may move a dose (default: 0.05)"
+        parser.add_argument("--round-within", type=float, metavar="SHARE", help=rounding)
+        # The settings' `out` is the day's sheet, which a report must not replace.
+        parser.add_argument("--out", dest="page", metavar="FILE.html", help="write a printable page")
+    parser.set_defaults(run={"plan": _plan, "replay": _replay, "assess": _assess}[command])
 
 
 def _settings(args: argparse.Namespace) -> Settings:
@@ -80,4 +85,12 @@ def _replay(args: argparse.Namespace) -> None:
         with collecting() as remarks:
             estimate_instance(args.history, settings=settings).save(settings.save_instance)
         result.warnings.extend(each for each in remarks.warnings if each not in result.warnings)
+    _show(result, settings.json)
+
+
+def _assess(args: argparse.Namespace) -> None:
+    settings = _settings(args)
+    result = assess(args.history, settings=settings, progress=True, **_for_some_policies(args))
+    if args.page:
+        result.save(args.page)
     _show(result, settings.json)

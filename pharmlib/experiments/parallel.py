@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import Any
 
+import psutil
 from tqdm import tqdm
 
 from pharmlib.basics.errors import check_number
@@ -53,8 +54,10 @@ def _while_caller_lives(caller: int, call: Callable[[], Any]) -> Any:
 
 @cache
 def _start_watching(caller: int) -> None:
+    parent = psutil.Process(caller)
+
     def watch() -> None:
-        while os.getppid() == caller:
+        while os.getppid() == caller and parent.is_running():  # On Windows, only the second ever changes.
             time.sleep(0.5)
         os._exit(1)
 

@@ -41,6 +41,7 @@ OPTIONAL_MEDICATION_COLUMNS: dict[str, Kind] = {
     "vial_price": "euros",
     "disposal_probability": "share",
     "expensive": "flag",
+    "make_ahead": "flag",
     "cap_days": "duration",
     "cap_cost": "euros",
     "min_dose": "amount",

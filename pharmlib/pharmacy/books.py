@@ -26,7 +26,7 @@ from pharmlib.model.instance import Instance
 from pharmlib.model.medications import GRID
 from pharmlib.model.patients import Patients
 from pharmlib.model.state import Decision, Policy, State
-from pharmlib.model.vials import choose_supply, on_hand_of, vial_mix
+from pharmlib.model.vials import choose_supply, on_hand_of, premium_of, vial_mix
 from pharmlib.pharmacy.batches import batches_of
 from pharmlib.pharmacy.calendar import Pharmacy, day_number
 from pharmlib.policies.anticipatory import Anticipatory
@@ -172,16 +172,20 @@ class Books:
         stock: np.ndarray | None = None,
         levers: Levers | None = None,
         delay: Any = None,
-    ) -> tuple[dict[str, float], pd.DataFrame]:
-        """A run from the date `first`, at real prices. Returns the totals, and the LEDGER columns by medication.
+    ) -> tuple[dict[str, float], pd.DataFrame, dict[str, Any]]:
+        """A run from the date `first`, at real prices. Returns the totals, and the LEDGER by medication and by day.
 
         With `levers`, their EFFECTS are added as columns. `delay` then has the days that each appointment was moved.
         """
         opened: Opened = Counter()
+        corrections = []  # by day: the real bill of the rebooked medications, less what the ledger has for them
 
         def noting_vials(state: State) -> Decision:
             decision = state.decision(policy(state))
-            opened.update(self._opened(state, decision, windows))
+            today = self._opened(state, decision, windows)
+            opened.update(today)
+            real = sum(self.bill(at, {size: count}) for (at, size), count in today.items())
+            corrections.append(real - self._in_ledger(decision))
             return decision
 
         decide = noting_vials if self.rebooked.any() else policy
@@ -193,9 +197,21 @@ class Books:
             ledger = Simulator(self.instance, patients, days, stock, beyond=beyond).follow(decide, length)
         by_medication = self.real(ledger.by_medication, opened)
         if levers:
-            by_medication[list(EFFECTS)] = dispensing.effects(np.asarray(delay))
+            by_medication[list(EFFECTS)] = dispensing.effects(np.broadcast_to(delay, len(patients.requests)))
             by_medication["prescribed"] *= self.real_share
-        return self._totals(by_medication, ledger.by_day[:, LEDGER.index("doses")], days["capacity"]), by_medication
+        by_day = dict(zip(LEDGER, ledger.by_day.T, strict=True))
+        for column in ("vial_cost", "spillage") if corrections else ():
+            by_day[column] = by_day[column] + corrections
+        return self._totals(by_medication, by_day["doses"], days["capacity"]), by_medication, by_day
+
+    def _in_ledger(self, decision: Decision) -> float:
+        """What the vials of the `rebooked` medications cost, as a policy sees it."""
+        catalogue = self.instance.catalogue
+        bill = 0.0
+        for j in np.flatnonzero(self.rebooked & (decision.opened > 0)):
+            medication, opened = catalogue.medications[j], decision.opened[j]
+            bill += medication["price"] * opened + premium_of(medication, catalogue.premiums, opened)
+        return bill
 
     def _totals(self, by_medication: pd.DataFrame, doses: Any, capacity: Any) -> dict[str, float]:
         """`doses` and `capacity` are by day."""

@@ -69,6 +69,9 @@ def _load(settings: Settings) -> tuple[Instance, MedicationTable]:
     else:
         medications = read_medication_table(source, settings.read_options())
         instance = Instance(medications.usable, name="medications")
+    if instance.stopped_share:  # Real orders bring their own stops, and the policies still see that share as a risk.
+        seen = (instance.table["disposal_probability"] + instance.stopped_share).clip(upper=1)
+        instance = instance.with_medications(disposal_probability=seen).replace(stopped_share=0.0)
     if settings.disposal_probability is not None:
         instance = instance.with_medications(disposal_probability=settings.disposal_probability)
     return instance, medications

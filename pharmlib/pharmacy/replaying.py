@@ -72,19 +72,21 @@ def replay(
         books = Books(pharmacy, chosen.vial_handling or 0.0)
         levers = levers_of(chosen, books.instance)
         orders = as_they_happened(past, chosen)
-        moved = on_clinic_days(orders, levers, pharmacy) if levers else orders
+        as_ordered = moved = Replayer(pharmacy, orders, past.records_cancellations)
+        if levers:
+            moved = Replayer(pharmacy, on_clinic_days(orders, levers, pharmacy), past.records_cancellations)
         risk = DayAheadRisk.of(pharmacy, past.orders)
         if any(each == "anticipatory" or looks_at_risk(books.policy(each)) for each in everyone):
             risk.warn_if_far_above(pharmacy.risk_of(risk.orders))
         note_what_was_used(books, orders, everyone)
-        note_the_history(pharmacy, past, moved)
+        _note_the_history(past, moved.scheduled)
 
         totals, parts = {}, {}
         with plain_if_small(len(everyone) * days_known(orders)):
-            usual = _outcome(books, past, orders, baseline, policy_name(baseline))
+            usual = as_ordered.run(books, baseline, policy_name(baseline))
             for label, policy in compared.items():
                 is_usual = policy == baseline and not levers
-                own = usual if is_usual else _outcome(books, past, moved, policy, label, levers)
+                own = usual if is_usual else moved.run(books, policy, label, levers)
                 totals[label] = own.totals
                 parts[label] = own.by_medication.assign(saving=usual.by_medication["lost"] - own.by_medication["lost"])
     by_policy = pd.DataFrame(totals).T.rename_axis("policy").astype({"overtime_doses": int})
@@ -117,43 +119,51 @@ def days_known(orders: pd.DataFrame) -> int:
     return int(((orders["appointment"] - orders["ordered"]).dt.days + 1).sum())
 
 
-class _Outcome(NamedTuple):
+class Outcome(NamedTuple):
     totals: pd.Series
     by_medication: pd.DataFrame
+    by_day: dict[str, np.ndarray]  # the value of what is lost, of the doses given, and of the open vials that night
+    doses: int
 
 
-def _outcome(
-    books: Books, past: History, orders: pd.DataFrame, policy: str | Policy, label: str, levers: Levers | None = None
-) -> _Outcome:
-    """One policy's totals, and its amounts by medication."""
-    pharmacy = books.pharmacy
-    ordered = days_of(orders["ordered"])
-    first = ordered.min()
-    days = (orders["appointment"].max() - orders["ordered"].min()).days + 1
-    # A cancellation is learned in the night after its date. One at the go-ahead is known when that day's work starts.
-    nights = (orders["cancelled"] - orders["ordered"]).dt.days + np.where(orders["stopped"], 0, 1)
-    scheduled = pharmacy.schedule(pharmacy.with_times(orders), ordered)
-    requests = pharmacy.records(scheduled, nights.fillna(NEVER).to_numpy(int))
-    windows = pharmacy.windows(scheduled)
-    patients = Patients.arriving(requests, (ordered - first).astype(int), days)
+class Replayer:
+    """The orders of a history as the model's patients, for any number of runs."""
 
-    try:
-        with afresh([policy]) as [own]:
-            decide = _ForecastingAsItGoes(books, orders, first) if own == "anticipatory" else books.policy(own)
-            totals, parts = books.run(decide, patients, first, windows, levers=levers, delay=orders.get("delay"))
-    except SolverFailed as error:
-        error.policy = label
-        error.day = f"{error.day} ({day_name(days_after(first, error.day))})"
-        raise
-    if past.records_cancellations:  # What was really lost is then among the discarded doses.
-        parts["early_loss"] = totals["early_loss"] = 0.0
-    parts["lost"] = parts[[*LOSSES, "early_loss"]].sum(axis=1)
-    totals["lost"] += totals["early_loss"]
-    totals["same_day_doses"] = totals["doses"] - totals["early_doses"]
-    columns = [*AMOUNTS, *EFFECTS] if levers else AMOUNTS
-    return _Outcome(
-        pd.Series(totals)[[*columns, "overtime_doses", "same_day_doses"]], parts[columns].drop(columns="overtime")
-    )
+    def __init__(self, pharmacy: Pharmacy, orders: pd.DataFrame, records_cancellations: bool) -> None:
+        self.pharmacy = pharmacy
+        self.orders = orders
+        self.records_cancellations = records_cancellations
+        ordered = days_of(orders["ordered"])
+        self.first = ordered.min()
+        days = (orders["appointment"].max() - orders["ordered"].min()).days + 1
+        # A cancellation is learned in the night after its date. One at the go-ahead is known when that day starts.
+        nights = (orders["cancelled"] - orders["ordered"]).dt.days + np.where(orders["stopped"], 0, 1)
+        self.scheduled = pharmacy.schedule(pharmacy.with_times(orders), ordered)
+        requests = pharmacy.records(self.scheduled, nights.fillna(NEVER).to_numpy(int))
+        self.windows = pharmacy.windows(self.scheduled)
+        self.patients = Patients.arriving(requests, (ordered - self.first).astype(int), days)
+
+    def run(self, books: Books, policy: str | Policy, label: str, levers: Levers | None = None) -> Outcome:
+        orders, first = self.orders, self.first
+        try:
+            with afresh([policy]) as [own]:
+                decide = _ForecastingAsItGoes(books, orders, first) if own == "anticipatory" else books.policy(own)
+                run = books.run(decide, self.patients, first, self.windows, levers=levers, delay=orders.get("delay", 0))
+        except SolverFailed as error:
+            error.policy = label
+            error.day = f"{error.day} ({day_name(days_after(first, error.day))})"
+            raise
+        totals, parts, days = run
+        if self.records_cancellations:  # What was really lost is then among the discarded doses.
+            parts["early_loss"] = totals["early_loss"] = days["early_loss"] = 0.0
+        lost = [*LOSSES, "early_loss"]
+        parts["lost"] = parts[lost].sum(axis=1)
+        totals["lost"] += totals["early_loss"]
+        totals["same_day_doses"] = totals["doses"] - totals["early_doses"]
+        columns = [*AMOUNTS, *EFFECTS] if levers else AMOUNTS
+        in_all = pd.Series(totals)[[*columns, "overtime_doses", "same_day_doses"]]
+        by_day = {"lost": sum(days[part] for part in lost), "given": days["administered"], "stock": days["stock"]}
+        return Outcome(in_all, parts[[each for each in columns if each != "overtime"]], by_day, round(totals["doses"]))
 
 
 class _ForecastingAsItGoes:
@@ -177,7 +187,7 @@ class _ForecastingAsItGoes:
         return self.policy(state)
 
 
-def note_the_history(pharmacy: Pharmacy, past: History, orders: pd.DataFrame) -> None:
+def _note_the_history(past: History, scheduled: pd.DataFrame) -> None:
     """How its cancellations count, and each kind of order that could not be replayed as it stands."""
     given = past.orders
     if not past.records_cancellations:
@@ -187,7 +197,6 @@ def note_the_history(pharmacy: Pharmacy, past: History, orders: pd.DataFrame) ->
         )
     elif given["cancelled"].isna().all():
         note("The history shows no cancellation, so no early dose is lost. Does the export leave cancelled orders out?")
-    scheduled = pharmacy.schedule(pharmacy.with_times(orders), days_of(orders["ordered"]))
     on_the_day = scheduled["due"] == scheduled["tau"]
     cases = {
         "Ordered after the appointment, so taken as ordered on its day": given["ordered"] > given["appointment"],

@@ -94,6 +94,8 @@ class Settings:
     margin: float | None = _setting("for the pocket rules, as in make_policy", tidy.margin)
 
     round_within: float | None = _setting("round a dose to whole vials within this share", only="replay assess")
+    cap_days: int = _setting("how long a capped vial keeps (default: 7)", tidy.days, 7, flag="DAYS", only="assess")
+    cap_cost: float = _setting("the price of a cap (default: 10)", tidy.amount, 10, flag="EUROS", only="assess")
     bands: Bands | None = _setting("replace each dose by its band's", only="replay")
     reassign_within: float | None = _setting("give a cancelled dose to a request within this share", only="replay")
     clinic_days: ClinicDays | None = _setting("by medication, the weekdays for its appointments", only="replay")

@@ -4,6 +4,7 @@ import datetime
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -87,6 +88,14 @@ def wrapped(text: str, indent: int = 0, bullet: str = "") -> list[str]:
         glued, _WIDTH, initial_indent=first, subsequent_indent=rest, break_long_words=False, break_on_hyphens=False
     )
     return [line.replace("\0", " ") for line in lines]
+
+
+def filled_page(template: Path, **content: Any) -> str:
+    """A page from its template. All text is escaped, so a user's words stay words."""
+    from jinja2 import Environment
+
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(template.read_text(encoding="utf-8")).render(**content, zip=zip)
 
 
 def warning_lines(warnings: Sequence[str]) -> list[str]:

@@ -11,7 +11,7 @@ MON, TUE, WED, THU, FRI = (f"2026-03-0{day}" for day in range(2, 7))
 
 
 def page_of(result, folder):
-    result.save(folder / "plan.html")
+    result.save(folder / "plan.html", open_vials=folder / "written.csv")
     return (folder / "plan.html").read_text("utf-8")
 
 

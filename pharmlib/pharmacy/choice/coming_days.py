@@ -57,7 +57,7 @@ def follow(
     left = after.queue[waiting[position[after.queue["id"]]]]
     span = int(state.tau[waiting].max())
     patients = Patients.arriving(left, np.zeros(len(left), int), span)
-    costs, _ = books.run(each_day, patients, days_after(day, 1), windows, after.stock)
+    costs, *_ = books.run(each_day, patients, days_after(day, 1), windows, after.stock)
     return Course(made_on, costs["lost"], costs["early_loss"], looks_ahead, costs["overtime_doses"])
 
 

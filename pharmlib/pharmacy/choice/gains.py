@@ -125,6 +125,7 @@ class Gains:
         queue = self.state.queue
         keeps = queue["keeps"]
         reach = np.minimum(self.state.day["horizon"], keeps)
+        reach *= self.state.instance.table["make_ahead"].to_numpy()[self.state.medication]
         first = np.minimum(queue["tau"] - reach, self.due)
         waiting = np.flatnonzero(later)[np.argsort(self.due[later], kind="stable")]
         overflow = 0

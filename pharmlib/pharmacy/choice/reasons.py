@@ -136,6 +136,8 @@ class Explainer:
     def _why_not_allowed(self, row: Any) -> str:
         if not self.state.day["open"]:
             return "the pharmacy is closed."
+        if not self.pharmacy.instance.table["make_ahead"][row.medication]:
+            return "this medication is not made before it is confirmed (make_ahead)."
         if row.tau > row.keeps:
             return self._why_it_would_not_keep(row)
         ahead = count(row.tau, "day")

@@ -1,6 +1,7 @@
 """An order history, read from a hospital's export and checked."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -14,14 +15,16 @@ from pharmlib.pharmacy.settings import Settings
 from pharmlib.pharmacy.wording import some
 from pharmlib.tables.reader import Source
 
+Naming: TypeAlias = Callable[[pd.Series], str]
+
 
 class History(NamedTuple):
     orders: pd.DataFrame  # with the days on which they were `ordered` and `cancelled`
     records_cancellations: bool  # False if it has no way to say that an order was cancelled
 
 
-def read_history(source: Source, medications: pd.DataFrame, settings: Settings) -> History:
-    """Read past requests. Leaves out what could never be made."""
+def read_history(source: Source, medications: pd.DataFrame, settings: Settings, name: Naming = some) -> History:
+    """Read past requests, and leave out what could never be made. `name` words their ids for a warning."""
     table = read_orders(source, medications, settings, today=None)
     history = table.values
     if history.empty:
@@ -42,14 +45,14 @@ def read_history(source: Source, medications: pd.DataFrame, settings: Settings) 
     column = "cancelled" if "cancelled" in table.raw else "status"
     table.refuse(undated, column, f"needs a date in the column cancelled, as the request was cancelled. {no_show}")
 
-    orders = _replayable(table.source, table.checked(), pd.Series(table.excused, history.index))
+    orders = _replayable(table.source, table.checked(), pd.Series(table.excused, history.index), name)
     note_only(history)
     for doubt, ids in orders[orders["doubt"] != ""].groupby("doubt", sort=False)["request"]:
-        warn(f"{table.source}: replayed as read, although in doubt: {some(ids)}. {doubt}")
+        warn(f"{table.source}: replayed as read, although in doubt: {name(ids)}. {doubt}")
     return History(orders, "cancelled" in table.raw or bool(history["no_show"].any()))
 
 
-def _replayable(source: str, history: pd.DataFrame, unusable: pd.Series) -> pd.DataFrame:
+def _replayable(source: str, history: pd.DataFrame, unusable: pd.Series, name: Naming) -> pd.DataFrame:
     if sentence := not_compounded(history):
         warn(f"{source}: {sentence}")
     keep = history["status"] != LEFT_OUT
@@ -59,7 +62,7 @@ def _replayable(source: str, history: pd.DataFrame, unusable: pd.Series) -> pd.D
         "not an amount in the medication's unit": history["no_amount"],
     }.items():
         if (keep & rows).any():
-            warn(f"{source}: left out as {why}: {some(history['request'][keep & rows])}.")
+            warn(f"{source}: left out as {why}: {name(history['request'][keep & rows])}.")
         keep &= ~rows
     if not keep.any():
         raise InputError(f"{source}: has no request that could be made; all are held, left out or without an amount.")

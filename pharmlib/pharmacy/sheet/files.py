@@ -16,7 +16,7 @@ import pandas as pd
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.text import guard_formula, looks_like_formula, money
 from pharmlib.pharmacy.sheet import content
-from pharmlib.pharmacy.wording import amount, printable
+from pharmlib.pharmacy.wording import amount, filled_page, printable
 
 if TYPE_CHECKING:
     from pharmlib.pharmacy.sheet.plan import Plan
@@ -37,11 +37,8 @@ VIAL_WRITERS: dict[str, Writer] = {
 
 
 def plan_html(plan: Plan) -> str:
-    from jinja2 import Environment
-
-    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
-    return template.render(
+    return filled_page(
+        Path(__file__).with_name("page.html"),
         title=content.title(plan),
         tally=content.tally(plan),
         trial=plan.trial and content.TRIAL,
