@@ -1,4 +1,4 @@
-"""Time `plan` and `replay` as whole commands, at a large pharmacy's size and at ten times that.
+"""Time `plan`, `replay` and `assess` as whole commands, at a large pharmacy's size and at ten times that.
 
 Run: python benchmarks/pharmacy.py
 """
@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
 from time import perf_counter
 
 import numpy as np
@@ -19,7 +18,6 @@ from pharmlib.plots.panel import PANEL_POLICIES, Panel
 
 MONDAY = np.datetime64("2026-01-05")
 REPEATS = 3
-ROLLING_TARGET = 3
 
 
 def made_up_orders(count: int, open_days: int) -> pd.DataFrame:
@@ -40,28 +38,15 @@ def made_up_orders(count: int, open_days: int) -> pd.DataFrame:
     )
 
 
-def seconds(*arguments: str | Path, cache: str | None = None) -> float:
-    """The time of one command. `cache` is its folder of compiled code, if not the usual one."""
+def measured(*arguments: str | Path) -> tuple[float, float]:
+    """The seconds and the peak gigabytes of one command."""
     command = [sys.executable, "-m", "pharmlib", *map(str, arguments), "--medications", "zgt"]
-    environment = {**os.environ, "NUMBA_CACHE_DIR": cache} if cache else None
     began = perf_counter()
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment)
-    return perf_counter() - began
-
-
-def command_seconds(*arguments: str | Path) -> float:
-    """The median time of a command, after one run that fills the cache of compiled code."""
-    seconds(*arguments)
-    return median(seconds(*arguments) for _ in range(REPEATS))
-
-
-def first_plan_seconds(path: Path, *options: str) -> float:
-    """The median time of a plan when nothing has been compiled yet."""
-    times = []
-    for _ in range(REPEATS):
-        with tempfile.TemporaryDirectory() as empty:
-            times.append(seconds("plan", path, "--date", str(MONDAY), *options, cache=empty))
-    return median(times)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(status, command)
+    return perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def redraw_seconds() -> float:
@@ -77,15 +62,13 @@ def redraw_seconds() -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "orders.csv")
-        for name, size, open_days, options in [("plan", 300, 1, ["--date", str(MONDAY)]), ("replay", 25_000, 260, [])]:
-            for count in (size, 10 * size):
-                made_up_orders(count, open_days).to_csv(path, index=False)
-                print(f"{name:<6} {count:>7,} requests {command_seconds(name, path, *options):6.2f} s", flush=True)
-        made_up_orders(300, 1).to_csv(path, index=False)
-        default = first_plan_seconds(path)
-        rolling = first_plan_seconds(path, "--policy", "rolling")
-    print(f"first plan of 300 requests: rolling {rolling:.2f} s, default {default:.2f} s")
-    print(f"rolling takes {rolling / default:.2f} times as long; the target is at most {ROLLING_TARGET}")
+        work = [("plan", count, 1, ["--date", str(MONDAY)]) for count in (300, 3_000)]
+        work += [(name, 100 * days, days, []) for days in (120, 1_200) for name in ("replay", "assess")]
+        for name, count, open_days, options in work:
+            made_up_orders(count, open_days).to_csv(path, index=False)
+            measured(name, path, *options)  # This fills the cache of compiled code.
+            seconds, gigabytes = np.median([measured(name, path, *options) for _ in range(REPEATS)], axis=0)
+            print(f"{name:<6} {count:>7,} requests {seconds:6.2f} s {gigabytes:5.2f} GB", flush=True)
     print(f"what-if panel, slowest redraw {redraw_seconds():.2f} s")
 
 

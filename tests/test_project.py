@@ -221,7 +221,7 @@ def test_the_version_is_the_same_everywhere(capsys):
     assert pharmlib.__version__ == PROJECT["version"]
     assert f"version: {pharmlib.__version__}" in (ROOT / "CITATION.cff").read_text()
     release = pharmlib.__version__.rpartition(".")[0]
-    assert re.search(r"## (\S+)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[1] == release
+    assert re.search(r"## (\d\S+)", (ROOT / "CHANGELOG.md").read_text("utf-8"))[1] == release
     with pytest.raises(SystemExit):
         main(["--version"])
     assert capsys.readouterr().out == f"pharmlib {pharmlib.__version__}\n"
