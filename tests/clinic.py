@@ -228,14 +228,12 @@ class Clinic:
             with pytest.raises(InputError, match="did not read"):
                 self.planned(requests, open_vials=None, date=self.day + 40 * DAY).save(open_vials=self.vials)
         elif what != "file forgotten":
+            wrong = self.day + DAY * self.slips.choice([3, 365])
             for _ in range(2 if "twice" in what else 1):
-                self.planned(requests, date=self.day + 3 * DAY).save(open_vials=self.vials)
-            try:
+                self.planned(requests, date=wrong).save(open_vials=self.vials)
+            with pytest.raises(InputError, match="a later day") as refusal:
                 self.planned(requests)
-                kept = sorted(self.vials.with_suffix(".history").iterdir())[-2 if "twice" in what else -1]
-            except InputError as error:  # A plan that has nothing to record leaves no date, and so no error.
-                kept = re.search("copy (.*) over", str(error))[1]
-            shutil.copy(kept, self.vials)
+            shutil.copy(re.search("copy (.*) over", str(refusal.value))[1], self.vials)
         assert self.vials.read_bytes() == before
         self.seen[what] += 1
 

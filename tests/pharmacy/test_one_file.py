@@ -171,13 +171,13 @@ def test_the_previous_file_of_an_older_release_is_kept_too(in_case, daily, fixtu
     assert older in [each.read_bytes() for each in Path("vials.history").iterdir()]
 
 
-@pytest.mark.parametrize("runs", [1, 2, 3])
-def test_after_runs_with_a_wrong_date_the_message_names_the_way_back(in_case, daily, runs):
+@pytest.mark.parametrize(("runs", "wrong"), [(1, THU), (3, THU), (2, "2027-03-25")])
+def test_after_runs_with_a_wrong_date_the_message_names_the_way_back(in_case, daily, runs, wrong):
     in_case("yesterdays_name")
     daily("am.csv", TUE)
     daily("noon.csv", TUE)
     for _ in range(runs):
-        daily("noon.csv", THU)
+        daily("noon.csv", wrong)
     go_back(daily("wed.csv", WED))
     assert attention(daily("wed.csv", WED)) == ["2"]
 
@@ -237,9 +237,11 @@ def test_an_export_that_was_saved_as_one_column_is_refused(in_case, daily):
 
 def test_a_bag_of_a_medication_that_has_left_the_table_is_not_dropped(one_drug, tmp_path):
     vials = tmp_path / "vials.csv"
+    vials.write_text(NO_VIALS)
     plan(rows(f"A,a,100,{TUE},,,"), one_drug(), date=MON, policy="zgt").save(open_vials=vials)
-    with pytest.raises(InputError, match="has left the table"):
+    with pytest.raises(InputError, match="has left the table") as refusal:
         plan(rows(), one_drug(medication="b"), date=TUE, open_vials=vials)
+    assert "copy" not in str(refusal.value)  # The empty first version could be read, but would lose the bag.
     assert plan(rows(), one_drug(medication="b"), date=WED, open_vials=vials).warnings == []
 
 

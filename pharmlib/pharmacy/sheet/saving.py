@@ -33,9 +33,12 @@ def write_plan(plan: Plan, paths: list[Path], open_vials: Path | None) -> None:
     check_outputs([*vial_files, versions.previous], {*plan.inputs, *paths} - set(sources.vial_files))
     with locked(open_vials):
         refuse_unread_record(open_vials, [sources.records, records_of(plan.vial_file)], sources.options)
-        kept = {copy: partial(shutil.copyfile, file) for copy, file in versions.copies_to_keep().items()}
-        if kept:
-            versions.folder.mkdir(exist_ok=True)
+        try:
+            kept = {copy: partial(shutil.copyfile, file) for copy, file in versions.copies_to_keep().items()}
+            if kept:
+                versions.folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{error.filename}: cannot be used ({error.strerror}). No file was changed.") from error
         # In this order, not even SIGKILL leaves a sheet whose doses are in no record, or a version without a copy.
         _write({**kept, **vial_files, **sheets}, like=dict.fromkeys([*kept, versions.latest], open_vials))
 

@@ -247,4 +247,5 @@ def accounts_after(stock: Stock, after: State, starts: pd.Series, new_vials: pd.
             accounts[name] = Account(
                 left, today, stock.vials[name], list(opened[name].items()), planned, earlier, doubt
             )
-    return accounts
+    # With nothing to record, one row still says for which day the file was written. That may have been a wrong one.
+    return accounts or {name: Account(left_on=today)}

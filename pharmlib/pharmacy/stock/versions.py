@@ -19,7 +19,7 @@ from pharmlib.basics.storage import may_hold_a_record
 from pharmlib.basics.text import listed
 from pharmlib.pharmacy.calendar import Pharmacy
 from pharmlib.pharmacy.stock.record import may_exist
-from pharmlib.pharmacy.stock.vial_file import VialFile, read_vial_file, records_in
+from pharmlib.pharmacy.stock.vial_file import LaterDay, VialFile, read_vial_file, records_in
 from pharmlib.tables.options import ReadOptions
 
 _LOCK_SECONDS = 30
@@ -74,17 +74,20 @@ def read_vials(pharmacy: Pharmacy, requests: pd.DataFrame, today: datetime.date)
     return file
 
 
-def _if_usable(path: Path, read: Callable[[Path], VialFile]) -> VialFile | None:
-    with suppress(InputError), collecting():  # Its remarks would be about a file that the plan does not use.
-        return read(path)
-    return None
-
-
 def _way_back(versions: Versions, read: Callable[[Path], VialFile]) -> str:
-    for kept in [versions.latest, *versions.history(), versions.previous]:
-        if _if_usable(kept, read) is not None:
-            older = [f" The one before it is {each}." for each in versions.history()[:1] if kept == versions.latest]
-            return f"The last good version is kept: copy {kept} over {versions.path.name}.{''.join(older)}"
+    """Only a later day is a reason to go further back. Any other fault in a kept version lies in today's tables."""
+    for kept in filter(Path.is_file, [versions.latest, *versions.history(), versions.previous]):
+        try:
+            with collecting():  # Its remarks would be about a file that the plan does not use.
+                read(kept)
+        except LaterDay:
+            continue
+        except InputError:
+            return f"Its versions are kept, the newest as {kept}, but that has a fault too."
+        advice = f"The last good version is kept: copy {kept} over {versions.path.name}."
+        if kept != versions.latest:
+            return f"{advice} It lacks the bags of later sheets, so check that nothing was made from those."
+        return " ".join([advice, *(f"The one before it is {each}." for each in versions.history()[:1])])
     return ""
 
 
@@ -94,8 +97,11 @@ def _refuse_lost_records(
     """A row that was deleted, or a count that was saved over the file, takes a record of bags with it."""
     last = versions.latest if versions.latest.exists() else versions.previous  # Release 1.6 kept only the latter.
     content = versions.path.read_bytes()
-    if not last.is_file() or last.read_bytes() == content or (written := _if_usable(last, read)) is None:
+    if not last.is_file() or last.read_bytes() == content:
         return
+    written = VialFile({}, frozenset())
+    with suppress(InputError), collecting():  # It may be of a wrong day, and have been undone.
+        written = read(last)
     lost = [
         name
         for name, account in written.accounts.items()

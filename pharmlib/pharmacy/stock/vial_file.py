@@ -43,6 +43,10 @@ _DOSES_PER_CELL = 50  # A spreadsheet's cell holds 32,767 characters.
 _DAMAGED = (ValueError, TypeError, AttributeError, RecursionError)  # what a record that we did not write can raise
 
 
+class LaterDay(InputError):
+    """The file was written by the plan of a day that has not come yet."""
+
+
 class Vial(NamedTuple):
     expires: datetime.date  # the last day on which it may be used
     remaining: float
@@ -108,7 +112,7 @@ def read_vial_file(source: Source, pharmacy: Pharmacy, requests: pd.DataFrame, t
         is_corrected = account.vials != sorted(expected.get(name, []))
         account.by_hand = account.left_on is None or is_corrected or name in confirmed
         if account.left_on and account.left_on > today:
-            raise InputError(f"{table.source}: was written by the plan of a later day, {day_name(account.left_on)}.")
+            raise LaterDay(f"{table.source}: was written by the plan of a later day, {day_name(account.left_on)}.")
         if account.left_on and name in ids:
             account.by_hand = pharmacy.settings.just_counted  # Version 1 cannot show a correction.
             rows = rows_by_medication(requests)[name]
