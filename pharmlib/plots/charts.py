@@ -21,6 +21,7 @@ from pharmlib.plots.words import MEASURE_NAMES
 
 _THINNEST = 0.002  # of the longest bar, which is about one pixel
 Colours: TypeAlias = Mapping[str, Any] | None
+_RowColours: TypeAlias = Colours | Sequence[str]
 
 
 def cost_curves(
@@ -85,17 +86,17 @@ def _curves_and_bars(panels: Sequence[Axes], curves: pd.DataFrame, means: pd.Dat
     right.set_ylim(len(means) - 0.3, -0.7)  # A lone bar would fill the panel.
 
 
-def interval_bars(axes: Axes, table: pd.DataFrame, colours: Colours | Sequence[str] = None) -> Figure:
-    """A labelled bar per row of a table with mean, low and high in euros. `colours` may also be one, or a list."""
+def interval_bars(axes: Axes, table: pd.DataFrame, colours: _RowColours = None, currency: str = "€") -> Figure:
+    """A labelled bar per row of a table with mean, low and high in money. `colours` may also be one, or a list."""
     errors = [table["mean"] - table["low"], table["high"] - table["mean"]]
     own = _by_row(axes, table, colours)
     bars = axes.barh(table.index, table["mean"], xerr=errors, color=own, height=0.6, error_kw={"capsize": 3})
-    axes.bar_label(bars, [euros(mean) for mean in table["mean"]], padding=4)
+    axes.bar_label(bars, [euros(mean).replace("€", currency) for mean in table["mean"]], padding=4)
     axes.margins(x=0.45)
     axes.yaxis.set_inverted(True)
     axes.yaxis.grid(False)
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], prune="upper"))  # A last tick would be cut off.
-    euro_axis(axes.xaxis)
+    euro_axis(axes.xaxis, currency)
     return _figure_of(axes)
 
 
@@ -144,7 +145,7 @@ def stacked_parts(axes: Axes, parts: pd.DataFrame) -> Figure:
     return _figure_of(axes)
 
 
-def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Colours | Sequence[str] = None) -> Figure:
+def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: _RowColours = None) -> Figure:
     """A labelled point with its interval per row of `Results.saving`, in percent, beside a line for the baseline.
 
     `colours` overrides each row's usual one: by label, one for all, or a list.
@@ -185,7 +186,7 @@ def percent_lines(axes: Axes, savings: pd.DataFrame, baseline: str, colours: Col
     return _figure_of(axes)
 
 
-def _by_row(axes: Axes, table: pd.DataFrame, colours: Colours | Sequence[str]) -> Sequence[Any]:
+def _by_row(axes: Axes, table: pd.DataFrame, colours: _RowColours) -> Sequence[Any]:
     if colours is None or isinstance(colours, Mapping):
         return colours_in(axes, table.index, colours)
     return colours or colours_in(axes, table.index)

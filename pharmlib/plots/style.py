@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import hsv_to_rgb, to_hex
-from matplotlib.ticker import Formatter
 
 from pharmlib.basics.text import euros
 
@@ -78,16 +77,12 @@ def _unused_colour(used: list[Any]) -> str:
     return unused[0] if unused else to_hex(tuple(hsv_to_rgb((len(used) * _GOLDEN_ANGLE % 1, 0.7, 0.75))))
 
 
-class _Euros(Formatter):
-    """All ticks of an axis in one form: millions if the axis reaches a million, and whole amounts otherwise."""
+def euro_axis(axis: Axis, currency: str = "€") -> None:
+    """Write an axis's ticks as money, all in one form: millions if it reaches a million, and else whole amounts."""
 
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        ends = self.axis.get_view_interval() if self.axis else [x]
-        if max(map(abs, ends)) < 1e6 or x == 0:
-            return euros(x, millions=False)
-        return f"{'−' if x < 0 else ''}€{abs(x) / 1e6:,.7g}M"
+    def written(x: float, _position: float) -> str:
+        if max(map(abs, axis.get_view_interval())) < 1e6 or x == 0:
+            return euros(x, millions=False).replace("€", currency)
+        return f"{'−' if x < 0 else ''}{currency}{abs(x) / 1e6:,.7g}M"
 
-
-def euro_axis(axis: Axis) -> None:
-    """Write an axis's ticks as euros."""
-    axis.set_major_formatter(_Euros())
+    axis.set_major_formatter(written)

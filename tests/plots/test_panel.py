@@ -15,13 +15,15 @@ def redraws(panel, control, value):
 @pytest.mark.slow
 def test_each_control_redraws_the_chart(toy):
     panel = Panel(toy, ["zgt", "myopic"])
-    for control, value in [("volume", 20), ("capacity", 10), ("cancellation", 5), ("policies", ("zgt",))]:
+    changes = {"volume": 20, "capacity": 10, "cancellation": 5, "stopped": 19, "risk": 25, "policies": ("zgt",)}
+    for control, value in changes.items():
         assert redraws(panel, control, value)
     eta = toy.table["disposal_probability"]
     scaled = toy.with_medications(
         disposal_probability=0.05 * eta / np.average(eta, weights=toy.table["arrival_fraction"])
     )
-    expected = simulate(scaled.replace(arrival_rate=20, capacity=10), "zgt", replications=20, workers=1).summary()
+    changed = scaled.replace(arrival_rate=20, capacity=10, stopped_share=0.19)
+    expected = simulate(changed, "zgt", replications=20, workers=1).summary()
     pd.testing.assert_frame_equal(panel.costs, expected)
     panel.policies.value = ()
     assert "at least one policy" in panel.caption.value
@@ -59,10 +61,17 @@ def test_the_panel_shows_its_choices_and_that_it_is_working(toy):
 
 
 @pytest.mark.slow
-def test_the_panel_opens_on_current_practice_and_the_advice_and_says_so(toy):
-    small = toy.replace(arrival_rate=14, capacity=14)
-    panel = Panel(small)
-    advised = {"margin": 0.07, "same_day_cost": 70, "believed_probability": 0.07}
-    expected = simulate(small, "zgt,day-ahead,rolling", replications=20, workers=1, **advised).summary()
-    pd.testing.assert_frame_equal(panel.costs, expected)
-    assert all(words in panel.caption.value for words in ("zgt is current practice", "told 7%", "€70", "Ctrl"))
+@pytest.mark.parametrize(("given", "risk", "price"), [((), 0.07, 0), ((0, 0), 0, 0), ((0.4, 400), 0.4, 400)])
+def test_the_panel_opens_on_the_instances_stops_and_the_advice_or_what_it_is_told(toy, given, risk, price):
+    small = toy.replace(arrival_rate=14, capacity=14, stopped_share=0.1)
+    policies = ["zgt", "day-ahead", "rolling"]
+    panel = Panel(small, policies, *given)
+    expected = simulate(small, policies, replications=20, workers=1, believed_probability=risk, same_day_cost=price)
+    pd.testing.assert_frame_equal(panel.costs, expected.summary())
+    assert "We advise rolling" in panel.caption.value
+
+
+def test_the_panel_speaks_the_tables_currency_and_warns_in_its_caption(toy, recwarn):
+    panel = Panel(toy.replace(medications=toy.medications.assign(currency="£", price_per_unit=5)), ["zgt"])
+    assert "costs least: £" in panel.caption.value and "€" not in panel.caption.value
+    assert panel.caption.value.count("as expensive") == 1 and not recwarn
