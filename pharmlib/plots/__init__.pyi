@@ -6,6 +6,7 @@ from .charts import spillage_boxes as spillage_boxes
 from .charts import stacked_parts as stacked_parts
 from .output import say as say
 from .output import say_table as say_table
+from .output import say_verdict as say_verdict
 from .output import show as show
 from .output import write_savings as write_savings
 from .style import PART_COLOURS as PART_COLOURS
@@ -21,4 +22,5 @@ from .words import rounded_euros as rounded_euros
 from .words import saving_in_words as saving_in_words
 from .words import saving_sign as saving_sign
 from .words import savings_table as savings_table
+from .words import share_in_words as share_in_words
 from .words import with_interval as with_interval

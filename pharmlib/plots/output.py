@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from html import escape
 from pathlib import Path
@@ -18,7 +18,7 @@ from matplotlib.patches import Rectangle
 from pharmlib.basics.storage import FIGURES_VARIABLE, FORMATS_VARIABLE, replacing
 from pharmlib.basics.text import guard_formula
 from pharmlib.experiments.results import Results
-from pharmlib.plots.words import MEASURE_NAMES
+from pharmlib.plots.words import MEASURE_NAMES, saving_in_words, saving_sign
 
 _DPI = 120
 _SHOWN_DPI = 100
@@ -34,7 +34,7 @@ class _Picture(Image):
     summary = ""
 
     def __repr__(self) -> str:
-        return f"<Figure {self.alt}: {self.summary}>"  # nbval skips the picture itself, but compares this.
+        return self.summary  # nbval skips the picture itself, but compares this.
 
 
 def say(text: str) -> None:
@@ -46,25 +46,48 @@ def say_table(table: pd.DataFrame) -> None:
     """Show a table of text as Markdown, which wraps long cells. The index is the first column."""
     table = table.reset_index()
     rows = [table.columns, [":--"] * table.shape[1], *table.to_numpy()]
-    say("\n".join(_markdown_row(row) for row in rows))
+    cells = [[escape(str(cell), quote=False).replace("|", "\\|") for cell in row] for row in rows]
+    say("\n".join(f"| {' | '.join(row)} |" for row in cells))
 
 
-def _markdown_row(cells: Iterable[object]) -> str:
-    texts = [escape(str(cell), quote=False).replace("|", "\\|") for cell in cells]
-    return "| " + " | ".join(texts) + " |"
+def say_verdict(claim: str, findings: Mapping[str, pd.Series | bool | None]) -> None:
+    """Show what the thesis says, and whether we find the same. `findings` has our sentences, each with its evidence.
+
+    That is a row of `Results.saving` that the claim needs to be a saving, whose words fill the sentence's {}. Or it
+    says whether the sentence bears the claim out, or is None for a remark.
+    """
+    sentences, votes = [], set()
+    for sentence, found in findings.items():
+        if isinstance(found, pd.Series):
+            words = saving_in_words(found, percent=True)
+            sentence = sentence.replace("{}", words)
+            votes.add(saving_sign(found, percent=True) or (-1 if words == "makes no difference" else 0))
+        elif found is not None:
+            votes.add(1 if found else -1)
+        sentences.append(sentence)
+    if -1 in votes:
+        verdict = "We find this in part" if 1 in votes else "We do not find this"
+    else:
+        verdict = "These runs cannot tell" if 0 in votes else "We find the same" if votes else "We cannot check this"
+    say(f"> **The thesis:** {claim}\n>\n> **{verdict}.** {' '.join(sentences)}")
 
 
-def show(figure: Figure, name: str, data: pd.DataFrame) -> None:
-    """Display a figure. If PHARMLIB_FIGURES names a folder, also write name.png there, and `data` as name.csv."""
+def show(figure: Figure, name: str, data: pd.DataFrame, alt: str = "") -> None:
+    """Display a figure. If PHARMLIB_FIGURES names a folder, also write name.png there, and `data` as name.csv.
+
+    `alt` describes the figure for a reader who cannot see it.
+    """
     png = _drawn(figure, "png")  # Drawn here, since a notebook draws figures only with its own backend.
     if os.environ.get(FIGURES_VARIABLE):
         files = {"png": png, "csv": _as_csv(data)}
         files |= {kind: _drawn(figure, kind) for kind in os.environ.get(FORMATS_VARIABLE, "").split(",") if kind}
         for kind, content in files.items():
             _write(f"{name}.{kind}", content)
-    picture = _Picture(png, width=round(_SHOWN_DPI * figure.get_figwidth()), alt=name)
-    picture.summary = _summary(figure)
+    picture = _Picture(png, width=round(_SHOWN_DPI * figure.get_figwidth()), alt=alt or name)
+    picture.summary = f"<Figure {name}: {_summary(figure)}>"
     display(picture)
+    if alt:  # JupyterLab drops a picture's own alternative text.
+        say(f"<details><summary>The figure in words</summary>{escape(alt, quote=False)}</details>")
     plt.close(figure)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 import pandas as pd
 
 from pharmlib.basics.errors import InputError
@@ -52,8 +53,8 @@ def with_interval(row: pd.Series, percent: bool = False) -> str:
 
     `percent` takes the row's percent columns.
     """
-    if percent:
-        return "{percent:z.1f}% ({percent_low:z.1f} to {percent_high:z.1f})".format(**row)
+    if percent and math.isfinite(row["percent"]):
+        return "{percent:z.1f}% ({percent_low:z.1f} to {percent_high:z.1f})".format(**row).replace("-", "−")
     return "{} ({} to {})".format(*(euros(row[each], millions=False) for each in ("mean", "low", "high")))
 
 
@@ -71,45 +72,60 @@ def savings_table(results: Results, baseline: str, measures: str | Iterable[str]
         raise InputError("measures must name at least one measure.")
     columns = {titles.get(measure, measure): results.saving(baseline, measure) for measure in chosen}
     table = pd.DataFrame({name: saved.apply(with_interval, axis=1, percent=True) for name, saved in columns.items()})
-    return table.map(lambda text: text.replace("-", "−")).rename_axis(f"Saved on {baseline}")
+    return table.rename_axis(f"Saved on {baseline}")
 
 
-def saving_sign(row: pd.Series) -> int:
-    """For a row of `Results.saving`: 1 if its whole interval is above zero, −1 if it is below, and otherwise 0."""
-    if row["low"] > 0:
-        return 1
-    if row["high"] < 0:
-        return -1
-    return 0
+def _amounts(row: pd.Series, percent: bool) -> tuple[pd.Series, bool]:
+    """A saving's mean, low and high without rounding noise, and whether they are in percent. Nothing has no percent."""
+    in_euros = row[["mean", "low", "high"]].astype(float).round(2) + 0
+    if percent and in_euros.any() and math.isfinite(row.get("percent", math.nan)):
+        return row[["percent", "percent_low", "percent_high"]].astype(float).round(9) + 0, True
+    return in_euros, False
+
+
+def saving_sign(row: pd.Series, percent: bool = False) -> int:
+    """For a row of `Results.saving`: 1 if its whole interval is above zero, −1 if it is below, and otherwise 0.
+
+    `percent` takes the interval of the percentage. With few runs, that can exclude zero where the euros' does not.
+    """
+    (_, low, high), _ = _amounts(row, percent)
+    return int(low > 0) - int(high < 0)
 
 
 def saving_in_words(row: pd.Series, percent: bool = False, digits: int = 3) -> str:
     """A row of `Results.saving`, or the `interval` of paired savings, as the words that follow a policy's name.
 
     "saves €800 (€750 to €850)", "costs €800 more (€750 to €850)" or "makes no clear difference (...)".
-    Euros have `digits` significant digits. `percent` reads the row's percent columns instead.
+    Euros have `digits` significant digits. With `percent`, the numbers and the words follow the percent columns.
     """
-    columns = ["percent", "percent_low", "percent_high"] if percent else ["mean", "low", "high"]
-    mean, low, high = row[columns]
+    (mean, low, high), percent = _amounts(row, percent)
 
     def written(amount: float) -> str:
         return _percentage(amount) if percent else rounded_euros(amount, digits)
 
-    if row["low"] == row["high"] == 0:
+    if low == high == 0:
         return "makes no difference"
-    if percent and not math.isfinite(mean):  # the baseline cost nothing
-        return saving_in_words(row, digits=digits)
     if math.isnan(low):
         amount = f"saves {written(mean)}" if mean >= 0 else f"costs {written(-mean)} more"
         return f"{amount} in one run, which gives no interval"
-    if saving_sign(row) > 0:
+    if low > 0:
         return f"saves {written(mean)} ({written(low)} to {written(high)})"
-    if saving_sign(row) < 0:
+    if high < 0:
         return f"costs {written(-mean)} more ({written(-high)} to {written(-low)})"
     return f"makes no clear difference (a saving of {written(low)} to {written(high)})"
 
 
+def share_in_words(sentence: str, part: float, saving: pd.Series) -> str:
+    """The sentence with the share that `part` is of a saving in its {}. It is "" unless that is a true share.
+
+    The saving must be clear, and the part must lie within it: one part can exceed the whole if others lose.
+    """
+    is_clear = saving_sign(saving) == saving_sign(saving, percent=True) == 1
+    is_share = is_clear and 0 < round(part / saving["mean"], 9) <= 1
+    return sentence.replace("{}", f"{part / saving['mean']:.0%}") if is_share else ""
+
+
 def _percentage(amount: float) -> str:
     """One decimal, or as many as it takes not to write a small amount as zero."""
-    text = f"{amount:.1f}" if amount == 0 or abs(amount) >= 0.1 else f"{amount:.1g}"
-    return text.replace("-", "−", 1 if amount < 0 else 0) + "%"
+    small = np.format_float_positional(amount, precision=1, fractional=False, trim="-")
+    return (small if 0 < abs(amount) < 0.1 else f"{amount:.1f}").replace("-", "−") + "%"

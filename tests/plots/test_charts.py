@@ -52,6 +52,15 @@ def test_a_figures_numbers_hold_no_formula(folder):
     assert (folder / "guarded.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_alternative_text_goes_with_the_picture_and_stays_text(folder, monkeypatch):
+    shown = []
+    monkeypatch.setattr("pharmlib.plots.output.display", shown.append)
+    plots.show(plt.figure(), "described", pd.DataFrame(), alt="Bars of <b>costs.")
+    picture, words = shown
+    assert picture.alt == "Bars of <b>costs." and repr(picture).startswith("<Figure described: ")
+    assert "Bars of &lt;b&gt;costs." in words.data
+
+
 def test_a_tables_text_stays_text(capsys):
     plots.say_table(pd.DataFrame({"note": ["a|b <i>"]}, index=pd.Index(["x"], name="row")))
     assert capsys.readouterr().out.splitlines() == ["| row | note |", "| :-- | :-- |", "| x | a\\|b &lt;i&gt; |"]

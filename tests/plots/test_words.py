@@ -69,3 +69,65 @@ def test_one_run_names_no_winner():
 
 def test_a_percentage_of_nothing_is_given_in_euros():
     assert plots.saving_in_words(saving(-5, -6, -4, baseline=0), percent=True) == "costs €5 more (€4 to €6)"
+
+
+def test_the_words_follow_the_interval_that_is_printed():
+    """With two runs whose baselines differ much, the percentage can be clear while the euros are not."""
+    row = saving(110, -300, 520)
+    row[["percent_low", "percent_high"]] = 4.1, 17.9
+    assert plots.saving_in_words(row, percent=True) == "saves 11.0% (4.1% to 17.9%)"
+    assert plots.saving_in_words(row) == "makes no clear difference (a saving of −€300 to €520)"
+    assert (plots.saving_sign(row, percent=True), plots.saving_sign(row)) == (1, 0)
+    row[["low", "percent_low"]] = 10, -2
+    assert plots.saving_in_words(row, percent=True) == "makes no clear difference (a saving of −2.0% to 17.9%)"
+
+
+@pytest.mark.parametrize("baseline", [1e6, 1e-10])
+@pytest.mark.parametrize("noise", [(-6e-11, -9e-11, -3e-11), (1e-10, -2e-10, 4e-10), (2e-9, 1e-9, 3e-9)])
+def test_rounding_noise_is_zero(noise, baseline):
+    row = saving(*noise, baseline=baseline)
+    for percent in (False, True):
+        assert (plots.saving_in_words(row, percent), plots.saving_sign(row, percent)) == ("makes no difference", 0)
+
+
+def test_a_tiny_percentage_has_no_exponent_and_a_minus_is_a_minus():
+    assert plots.saving_in_words(saving(3, 2, 4, baseline=1e7), percent=True).startswith("saves 0.00003% (")
+    assert plots.with_interval(saving(-50, -60, -40), percent=True) == "−5.0% (−6.0 to −4.0)"
+    assert plots.with_interval(saving(-5, -6, -4, baseline=0), percent=True) == "−€5 (−€6 to −€4)"
+
+
+@pytest.mark.parametrize(
+    ("part", "row", "words"),
+    [
+        (400, saving(800, 750, 850), "It gives 50%."),
+        (800 + 1e-10, interval([790, 800, 810]), "It gives 100%."),
+        (856, saving(800, 750, 850), ""),
+        (-8, saving(800, 750, 850), ""),
+        (25, saving(50, -20, 120), ""),
+        (-400, saving(-800, -850, -750), ""),
+        (0, saving(0, 0, 0), ""),
+    ],
+)
+def test_a_share_is_given_only_of_a_clear_saving_and_only_up_to_all_of_it(part, row, words):
+    assert plots.share_in_words("It gives {}.", part, row) == words
+
+
+WINS, UNCLEAR, LOSES, SAME = saving(80, 70, 90), saving(5, -2, 12), saving(-80, -90, -70), saving(0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("evidence", "verdict"),
+    [
+        ([WINS, True, None], "We find the same"),
+        ([WINS, LOSES], "We find this in part"),
+        ([WINS, SAME], "We find this in part"),
+        ([WINS, UNCLEAR], "These runs cannot tell"),
+        ([False, UNCLEAR], "We do not find this"),
+        ([None], "We cannot check this"),
+    ],
+)
+def test_a_verdict_follows_from_its_findings(capsys, evidence, verdict):
+    plots.say_verdict("A beats B.", {f"Test {number} {{}}.": each for number, each in enumerate(evidence)})
+    said = capsys.readouterr().out
+    assert said.startswith(f"> **The thesis:** A beats B.\n>\n> **{verdict}.** Test 0 ")
+    assert ("Test 0 saves 8.0% (7.0% to 9.0%)." in said) == (evidence[0] is WINS)
