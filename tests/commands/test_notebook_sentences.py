@@ -1,14 +1,19 @@
 """A notebook's computed sentences name their instance, and stay true for other parameters than the defaults."""
 
+import datetime
 import inspect
 import json
 import linecache
 import re
+import shlex
+import shutil
 import sys
 import textwrap
+import tomllib
 import types
 
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 
 import pharmlib
@@ -17,6 +22,9 @@ from pharmlib.commands.notebook_parameters import read_parameters
 from pharmlib.commands.reproduction import NOTEBOOKS
 
 pytestmark = pytest.mark.slow
+ROOT = NOTEBOOKS.parent
+ADVICE = pd.read_csv(ROOT / "figures" / "nb08_advice.csv", index_col=[0, 1, 2]).sort_index()
+NO_PANEL = ("Panel(instance, policies,", "(instance, policies,")  # Its arguments, without its simulation.
 
 
 @pytest.fixture
@@ -36,7 +44,7 @@ def conclusion(monkeypatch):
                 exec("".join(cell["source"]).replace(*edit), names)
             if cell["metadata"].get("tags") == ["parameters"]:
                 names |= read_parameters(path)[1] | parameters
-        text = " ".join(said[-1].split())
+        text = " ".join("".join(said[-1:]).split())
         assert not re.search(r"\b(nan|inf)\b", text), text
         return text, names
 
@@ -70,10 +78,11 @@ def test_notebook_06_blames_the_rate_that_is_too_high(conclusion):
         conclusion("06", high_rate=0.2, base_rate=0.01)
 
 
-def test_a_sweep_of_the_toy_is_not_called_the_zgt_case(conclusion):
-    text, _ = conclusion("08", sweep_instance="toy", days=4)
+def test_notebook_08_scales_to_a_year_and_does_not_call_the_toy_the_zgt_case(conclusion):
+    text, names = conclusion("08", sweep_instance="toy", days=14)
     about_zgt, about_toy = text.split("On instance `toy`")
     assert "With lead times" in about_toy and "With lead times" not in about_zgt
+    assert names["headline"]["loss"] == pytest.approx(ADVICE.loc["7% stopped", "on-the-day"]["loss"].iloc[0], rel=0.3)
 
 
 def test_notebook_05_with_caps_has_an_empty_watch_list_and_both_weekend_readings(conclusion, featured, tmp_path):
@@ -145,7 +154,73 @@ def test_notebook_02_names_the_day_that_an_edit_makes_impossible(conclusion):
         conclusion("02", in_daily_mip("model.few = pyo.Constraint(expr=sum(model.n.values()) <= 40)"), check_days=28)
 
 
-def test_notebook_10_takes_the_policy_of_the_settings(conclusion):
+def test_notebook_10_takes_the_settings_and_plans_today_for_own_requests(conclusion):
     files = {"settings_file": DATA / "example_settings.toml", "requests_file": DATA / "example_export.csv"}
-    _, names = conclusion("10", ("Panel(instance)", ""), **files)
-    assert names["today"].policy == "rolling"
+    _, names = conclusion("10", NO_PANEL, **files)
+    assert (names["today"].policy, names["today"].baseline) == ("rolling", "on-the-day")
+    assert abs((names["today"].date - datetime.date.today()).days) <= 1  # The settings name a time zone.
+    assert "answer" not in names
+
+
+def test_notebook_10_sets_no_made_up_orders_against_other_medications_or_the_reverse(conclusion):
+    text, names = conclusion("10", medications_file=DATA / "table2_toy.csv")
+    assert "requests_file" in text and not {"answer", "today", "panel"} & names.keys()
+    with pytest.raises(InputError, match="medications_file"):
+        conclusion("10", history_file=DATA / "example_history.csv")
+
+
+def test_notebook_10_keeps_a_risk_of_0_and_the_tables_currency(conclusion, tmp_path, capsys):
+    table = pd.read_csv(DATA / "example_formulary.csv", skiprows=1).assign(currency="£")
+    table.to_csv(tmp_path / "pounds.csv", index=False)
+    given = {"disposal_probability": 0, "same_day_cost": 0, "report_file": tmp_path / "report.html"}
+    _, names = conclusion("10", NO_PANEL, medications_file=tmp_path / "pounds.csv", baseline="on-the-day", **given)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "told that 0% of" in printed and "taken as 0% a night" in printed and names["panel"][2:] == (0, 0)
+    assert "€" not in printed and names["axes"].xaxis.get_major_formatter()(500) == "£500"
+    assert "(made-up orders)" in printed and "£" in given["report_file"].read_text(encoding="utf-8")
+
+
+def test_notebook_11_ranks_the_advice_for_another_pharmacy_and_warns_once(conclusion, toy, tmp_path):
+    toy.with_medications(price_per_unit=5).replace(name="mine", stopped_share=0.1).save(tmp_path / "mine.json")
+    with pytest.warns(UserWarning, match="as expensive") as caught:
+        text, _ = conclusion("11", instance_name=tmp_path / "mine.json")
+    assert len([each for each in caught if each.category is UserWarning]) == 1
+    assert re.search(r"`mine`.* \d\. \*\*Scheduling \(rolling\)\*\* [^*]* After caps it", text) and "ZGT" not in text
+
+
+def written(number):
+    """A notebook's prose, on one line."""
+    cells = json.loads(next(NOTEBOOKS.glob(f"{number}_*")).read_bytes())["cells"]
+    return " ".join(" ".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown").split())
+
+
+def test_the_written_savings_are_those_of_notebook_08s_table():
+    def both(pharmacy, column="percent", digits=0):
+        return [f"{abs(ADVICE.loc[(pharmacy, each, 'rolling'), column]):.{digits}f}%" for each in ("on-the-day", "zgt")]
+
+    page = " ".join((ROOT / "docs" / "advice.md").read_text(encoding="utf-8").split())
+    for text in (page, written("08"), written("00")):
+        assert re.search(r"saves {} of [^.]*, and {} ".format(*both("7% stopped")), text)
+        assert " and ".join(both("7% stopped, without medication 54")) in text
+    for text in (page, written("08")):
+        assert " and ".join(both("7% stopped", "bill_percent", 1)) in text
+        assert " and ".join(both("7% stopped, expensive drugs never ahead")) in text
+        assert f"loses {both('19% stopped, without medication 54')[0]}" in text
+    rows = ADVICE.loc["7% stopped", "on-the-day"]
+    for policy in ("rolling", "pocket rule"):
+        free, kept = rows.loc[policy], rows.loc[f"{policy}, routine kept"]
+        extra = plots.rounded_euros(free["mean"] - kept["mean"])
+        assert f"| {kept['on_the_day']:.0f}%, from {free['on_the_day']:.0f}% | {extra} |" in page
+
+
+def test_the_advices_settings_work_as_printed(command, tmp_path, monkeypatch):
+    page = (ROOT / "docs" / "advice.md").read_text(encoding="utf-8")
+    default, pocket = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    words = shlex.split(re.search(r"^pharmlib (plan .*)", page, re.MULTILINE)[1])
+    shutil.copytree(DATA, tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    for more in ("", pocket, re.search(r"Add `(.*?)`", page)[1], pocket.replace("cheap = 0", "")):
+        (tmp_path / "settings.toml").write_text(default + more)
+        status, printed, _ = command(*words)
+        assert status == 0 and f"({tomllib.loads(more).get('policy', 'rolling')})" in printed
+        assert "no effect" not in printed
