@@ -50,7 +50,19 @@ def _add_contents(_app: Any, page: str, source: list[str]) -> None:
 
 def _mend_anchors(_app: Any, _page: str, source: list[str]) -> None:
     """Jupyter calls a heading's anchor "Which-measure?", and Sphinx "which-measure"."""
-    source[0] = re.sub(r"(?<=\.ipynb#)[^)\s]+", lambda found: re.sub(r"[^\w-]", "", found[0].lower()), source[0])
+    anchor = r"(\.ipynb#|\.md#|\]\(#)([^)\s]+)"
+    source[0] = re.sub(anchor, lambda found: found[1] + re.sub(r"[^\w-]", "", found[2].lower()), source[0])
+
+
+def _describe_figures(_app: Any, page: str, source: list[str]) -> None:
+    """A figure's alternative text is stored with its output, and myst-nb looks for it in the cell."""
+    if page.startswith("notebooks/"):
+        notebook = json.loads(source[0])
+        for cell in notebook["cells"]:
+            for output in cell.get("outputs", ()):
+                if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
+                    cell["metadata"]["mystnb"] = {"image": {"alt": alt}}
+        source[0] = json.dumps(notebook, indent=1)
 
 
 def _as_written(_app: Any, _what: str, _name: str, _object: Any, _options: Any, lines: list[str]) -> None:
@@ -67,5 +79,6 @@ def _add_index(app: Any, error: Exception | None) -> None:
 def setup(app: Any) -> None:
     app.connect("source-read", _add_contents)
     app.connect("source-read", _mend_anchors)
+    app.connect("source-read", _describe_figures)
     app.connect("autodoc-process-docstring", _as_written)
     app.connect("build-finished", _add_index)

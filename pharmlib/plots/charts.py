@@ -39,7 +39,6 @@ def cost_curves(
     `name` is that of the files which `show` writes. `colours` overrides a policy's usual one, by its label.
     """
     baseline = policies[0]
-    runs = len(results.samples(measure))
     curves = _first_run(results, measure)[list(policies)].cumsum()
     means = results.summary(measure).loc[list(policies)]
     numbers = pd.concat([curves, means.T])
@@ -52,7 +51,7 @@ def cost_curves(
     _curves_and_bars(panels[0], curves, means)
     panels[0, 0].set(title="One run", ylabel=f"{label} so far")
     panels[0, 0].legend()
-    panels[0, 1].set(title=f"Mean of {runs} runs, 95% interval", xlabel=label)
+    panels[0, 1].set(title=f"Mean of {len(results.samples(measure))} runs, 95% interval", xlabel=label)
 
     if close:
         differences = curves[[baseline, *close]].sub(curves[baseline], axis=0)
@@ -63,7 +62,9 @@ def cost_curves(
         panels[1, 1].set(title="Mean, paired 95% interval", xlabel=f"Extra cost over {baseline}")
         panels[1, 1].axvline(0, color=baseline_colour)
         numbers = numbers.join(pd.concat([differences[list(close)], extra.T]).add_suffix(f" minus {baseline}"))
-    show(figure, name, numbers.round().rename_axis("day_or_statistic"))
+    totals = "; ".join(f"{policy} {euros(mean)}" for policy, mean in means["mean"].items())
+    alt = f"{title}. A rising line per policy adds up one run's costs. Bars give the mean of all runs: {totals}."
+    show(figure, name, numbers.round().rename_axis("day_or_statistic"), alt)
     return figure
 
 
@@ -126,7 +127,9 @@ def spillage_boxes(
     sns.boxplot(days, palette=palette, saturation=1, width=0.5, medianprops=median, ax=axes)
     axes.set(title=title, xlabel="", ylabel=label)
     euro_axis(axes.yaxis)
-    show(figure, name, days.round(2))
+    medians = "; ".join(f"{policy} {euros(amount)}" for policy, amount in days.median().items())
+    alt = f"{title}. A box per policy holds the middle half of its days. The median day spills: {medians}."
+    show(figure, name, days.round(2), alt)
     return days.describe().T.drop(columns=["count", "std"]).round().astype(int)
 
 
@@ -150,9 +153,8 @@ def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: _R
 
     `colours` overrides each row's usual one: by label, one for all, or a list.
     """
-    by_row = _by_row(axes, savings, colours)
     for at, (_, row) in enumerate(savings.iterrows()):
-        own = by_row[at]
+        own = _by_row(axes, savings, colours)[at]
         axes.plot([row["percent_low"], row["percent_high"]], [at, at], color=own)
         axes.plot(row["percent"], at, "o", color=own, markeredgecolor="black", markeredgewidth=0.5)
         text = f"{row['percent']:z.1f}%".replace("-", "−")

@@ -59,9 +59,9 @@ def say_verdict(claim: str, findings: Mapping[str, pd.Series | bool | None]) -> 
     sentences, votes = [], set()
     for sentence, found in findings.items():
         if isinstance(found, pd.Series):
-            words = saving_in_words(found, percent=True)
+            words = saving_in_words(found)
             sentence = sentence.replace("{}", words)
-            votes.add(saving_sign(found, percent=True) or (-1 if words == "makes no difference" else 0))
+            votes.add(saving_sign(found) or (-1 if words == "makes no difference" else 0))
         elif found is not None:
             votes.add(1 if found else -1)
         sentences.append(sentence)

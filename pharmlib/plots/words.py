@@ -42,10 +42,9 @@ def rounded_euros(amount: float, digits: int = 2) -> str:
     rounded = float(f"{amount:.{digits}g}")
     if abs(rounded) < 1e6:
         return euros(rounded)
-    sign = "−" if rounded < 0 else ""
     millions = abs(rounded) / 1e6
     decimals = max(0, digits - len(str(int(millions))))
-    return f"{sign}€{millions:,.{decimals}f}M"
+    return f"{'−' if rounded < 0 else ''}€{millions:,.{decimals}f}M"
 
 
 def with_interval(row: pd.Series, percent: bool = False) -> str:

@@ -249,11 +249,34 @@ def test_every_committed_figure_is_drawn_by_a_notebook():
         assert {path.stem for path in (ROOT / "figures").glob(f"*.{kind}")} == names
 
 
+def test_notebook_00s_verdicts_are_the_computed_ones_at_the_places_that_it_links_to():
+    short = {
+        "We find the same": "Yes",
+        "We find this in part": "In part",
+        "We do not find this": "No",
+        "We cannot check this": "We cannot check",
+    }
+    computed = {}
+    for path in reproduction.NOTEBOOKS.glob("*.ipynb"):
+        for cell in nbformat.read(path, 4).cells:
+            if cell.cell_type == "markdown" and (headings := re.findall(r"^#+ (.*)", cell.source, re.MULTILINE)):
+                place = f"{path.name}#{headings[-1].replace(' ', '-')}"
+            for output in cell.get("outputs", ()):
+                if verdict := re.search(r">\n> \*\*(.*?)\.\*\*", output.get("data", {}).get("text/markdown", "")):
+                    computed[place] = short[verdict[1]]
+    table = nbformat.read(reproduction.NOTEBOOKS / "00_start_here.ipynb", 4).cells[2].source
+    rows = re.findall(r"^\| \[(.*?)\]\((.*?)\) \|.*\| \*\*(.*?)[.,]?\*\*", table, re.MULTILINE)
+    assert {name for name, _, _ in rows} == {*(f"Figure {number}" for number in range(1, 11)), "Table 3", "Appendix B"}
+    assert {place: verdict for _, place, verdict in rows} == computed
+
+
 @pytest.mark.parametrize("path", sorted(reproduction.NOTEBOOKS.glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_published_notebook_is_a_clean_full_run(path):
     cells = [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"]
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     assert [cell["metadata"]["tags"] for cell in cells if cell["metadata"]] == [["parameters"]]
     assert not [output for cell in cells for output in cell["outputs"] if output.get("name") == "stderr"]
+    pictures = [output for cell in cells for output in cell["outputs"] if "image/png" in output.get("data", {})]
+    assert all(len(picture["metadata"]["image/png"]["alt"].split()) > 10 for picture in pictures)
     defaults, quick = read_parameters(path)
     assert quick.keys() <= defaults.keys()

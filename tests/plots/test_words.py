@@ -130,4 +130,4 @@ def test_a_verdict_follows_from_its_findings(capsys, evidence, verdict):
     plots.say_verdict("A beats B.", {f"Test {number} {{}}.": each for number, each in enumerate(evidence)})
     said = capsys.readouterr().out
     assert said.startswith(f"> **The thesis:** A beats B.\n>\n> **{verdict}.** Test 0 ")
-    assert ("Test 0 saves 8.0% (7.0% to 9.0%)." in said) == (evidence[0] is WINS)
+    assert ("Test 0 saves €80 (€70 to €90)." in said) == (evidence[0] is WINS)
