@@ -393,7 +393,7 @@ def _solve(model: pyo.ConcreteModel) -> None:
     highs = pyo.SolverFactory("appsi_highs")
     highs.options.update(mip_rel_gap=0, mip_abs_gap=0, mip_feasibility_tolerance=1e-8)  # Its defaults are not exact.
     highs.options["mip_heuristic_run_feasibility_jump"] = False  # It takes longer than so small a MIP.
-    status = highs.solve(model, load_solutions=False).solver.termination_condition
-    if status != "optimal":
-        raise ValueError(f"The MIP is {status}. Does a constraint of yours rule out a dose that is due today?")
+    if (status := highs.solve(model, load_solutions=False).solver.termination_condition) != "optimal":
+        cause = "rule out a dose that is due today" if status == "infeasible" else "leave a variable without a bound"
+        raise ValueError(f"The MIP is {status}. Check your edit: constraints may contradict each other, or {cause}.")
     highs.load_vars()

@@ -100,7 +100,7 @@ def test_notebook_03_gives_no_limit_for_a_curve_that_misses(conclusion):
 
 def test_a_closed_day_has_no_decision_to_praise(conclusion):
     text, _ = conclusion("02", day=5, check_days=1)
-    assert "makes 0 doses early. It spills €0, against €0" in text
+    assert "makes 0 of the waiting doses early. It spills €0, against €0" in text
 
 
 def in_daily_mip(lines):
@@ -119,7 +119,7 @@ def test_the_hints_of_notebook_02_work_and_the_conclusion_says_what_they_did(con
 def test_the_day_that_notebook_02_shows_is_decided_by_its_own_mip(conclusion):
     nothing_early = "for i in np.flatnonzero(tau > 0):\n    model.a[i].fix(0)"
     text, _ = conclusion("02", in_daily_mip(nothing_early), day=1, check_days=1)
-    assert "On day 1 at ZGT, our MIP makes 0 doses early" in text
+    assert "On day 1 at ZGT, our MIP makes 0 of the waiting doses early" in text
 
 
 def test_notebooks_02_and_03_run_on_a_thesis_with_one_more_basis_function(conclusion, monkeypatch, capsys):
@@ -150,8 +150,28 @@ def test_a_medications_share_of_the_saving_counts_overtime_in_the_whole(conclusi
 
 
 def test_notebook_02_names_the_day_that_an_edit_makes_impossible(conclusion):
-    with pytest.raises(ValueError, match="On day 4: The MIP is infeasible. Does a constraint of yours"):
+    with pytest.raises(ValueError, match="On day 4: The MIP is infeasible.*contradict each other.*due today"):
         conclusion("02", in_daily_mip("model.few = pyo.Constraint(expr=sum(model.n.values()) <= 40)"), check_days=28)
+
+
+def test_notebook_02_blames_no_due_dose_for_a_cost_without_a_floor(conclusion):
+    with pytest.raises(ValueError, match="nbounded.*without a bound"):
+        conclusion("02", in_daily_mip("model.w = pyo.Var()\nmodel.cost.expr += model.w"), check_days=7)
+
+
+@pytest.mark.filterwarnings("ignore::matplotlib.MatplotlibDeprecationWarning")
+@pytest.mark.parametrize("changes", [{"capacity": 3, "penalty": 3000, "calendar": "literal"}, {"capacity": 1}])
+def test_notebook_04_gives_no_share_beyond_the_whole_and_no_noise(conclusion, changes):
+    text, _ = conclusion("04", iterations=1000, check_days=1, **changes)
+    assert all(0 <= int(share) <= 100 for share in re.findall(r"alone gives (\S+)%", text))
+    assert not re.search(r"\de-\d", text)
+
+
+@pytest.mark.parametrize("number", ["03", "04"])
+def test_the_table_that_a_comment_names_can_be_read_from_the_notebooks_folder(number, monkeypatch):
+    monkeypatch.chdir(NOTEBOOKS)
+    comment = json.loads(next(NOTEBOOKS.glob(f"{number}_*")).read_bytes())["cells"][1]["source"][0]
+    assert len(pharmlib.load_instance(re.search(r'"(\S+\.csv)"', comment)[1]).names) == 5
 
 
 def test_notebook_10_takes_the_settings_and_plans_today_for_own_requests(conclusion):
