@@ -21,8 +21,9 @@ test: lint
 check: lint
 	$(PYTEST) -m "not slow and not browser and not install and not lowest and not newest" $(or $(ONLY),--ignore tests/pharmacy)
 
+# The notebooks link to the manual and the code, so the server's root is the whole checkout.
 lab: $(BUILT)
-	$(RUN) jupyterlab notebooks/00_start_here.ipynb
+	$(RUN) jupyterlab --ServerApp.root_dir=. notebooks/00_start_here.ipynb
 
 site: $(BUILT)
 	$(INSTALL) ".[site]"
