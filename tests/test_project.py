@@ -11,7 +11,6 @@ import tomllib
 from importlib import import_module
 from importlib.util import find_spec
 
-import numpy as np
 import pandas as pd
 import pytest
 from packaging.requirements import Requirement
@@ -20,8 +19,6 @@ import pharmlib
 from pharmlib.basics.storage import ROOT
 from pharmlib.commands.main import main
 from pharmlib.plots import rounded_euros
-
-CAUTIOUS_RISK, CAUTIOUS_PRICE = 0.07, 70
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -49,6 +46,14 @@ def test_only_an_intel_mac_gets_the_last_numba_with_a_wheel_for_it(system, machi
     pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text().splitlines() if line[:6] == "numba="]
     (pin,) = [pin for pin in pins if pin.marker.evaluate({"sys_platform": system, "platform_machine": machine})]
     assert ("0.62.1" in pin.specifier) == ((system, machine) == ("darwin", "x86_64"))
+
+
+def check_readme(names):
+    percent = round(names["saved"].loc["myopic", "percent"])
+    assert re.findall(r"  # (\d+)\n|, by (\d+)%", PAGES[0].read_text("utf-8")) == [
+        (f"{percent}", ""),
+        ("", f"{percent}"),
+    ]
 
 
 def check_api_page(names):
@@ -90,6 +95,7 @@ def check_regression_page(names):
 
 # What each page's Python examples must leave behind. A new page with examples needs an entry.
 CHECKS = {
+    "README.md": check_readme,
     "api.md": check_api_page,
     "policies.md": check_policies_page,
     "solvers.md": check_solvers_page,
@@ -144,76 +150,58 @@ def table_rows(page, header):
     return [line.strip("| ").split(" | ") for line in table.strip().splitlines()[2:]]
 
 
-def printed_by(number):
-    (path,) = (ROOT / "notebooks").glob(f"{number}_*.ipynb")
-    outputs = [output for cell in json.loads(path.read_bytes())["cells"] for output in cell.get("outputs", ())]
-    return " ".join(" ".join("".join(each.get("data", {}).get("text/plain", "")) for each in outputs).split())
-
-
 @pytest.fixture(scope="module")
 def advice():
-    """The numbers of notebook 08's figure, which nbval holds equal to what the notebook computes."""
-    return pd.read_csv(ROOT / "figures" / "nb08_advice.csv").set_index(["pharmacy", "policy"]).sort_index()
+    """The numbers of notebook 08's table, which nbval holds equal to what the notebook computes."""
+    return pd.read_csv(ROOT / "figures" / "nb08_advice.csv").set_index(["policy", "pharmacy", "baseline"]).sort_index()
 
 
-def saved(advice, pharmacy, policy):
-    return f"{advice.loc[(pharmacy, policy), 'percent']:.0f}%".replace("-", "−")
+STOPPED, WITHOUT_54 = "7% stopped", "7% stopped, without medication 54"
+NEVER_AHEAD, MANY_STOPPED = "7% stopped, expensive drugs never ahead", "19% stopped, without medication 54"
+BASELINES = ["on-the-day", "zgt"]
 
 
-PUBLISHED, CAPS = "As published", "Caps and sizes (made up)"
-ADVISED = ["day-ahead", "rolling"]
-
-
-@pytest.fixture(scope="module")
-def stops():
-    return pd.read_csv(ROOT / "figures" / "nb08_go_ahead.csv").set_index(["policy", "told", "stopped_percent"])
-
-
-def test_the_readmes_numbers_are_the_notebooks(advice, stops):
-    pharmacies = [PUBLISHED, "As published, risk counted", "10.5% stopped on the morning", "Without the doubtful rows"]
-    for (_, loses, told, *savings), pharmacy in zip(table_rows(PAGES[0], "Pharmacy"), [*pharmacies, CAPS], strict=True):
-        row = advice.loc[pharmacy].iloc[0]
-        assert (loses, told) == (rounded_euros(row["baseline"]), f"{row['told']:.0%}")
-        assert savings == [saved(advice, pharmacy, policy) for policy in ("zgt-best-rule", *ADVISED)]
-    text = " ".join(PAGES[0].read_text(encoding="utf-8").split())
-    (share,) = re.findall(r"one drug gives (\d+%)", text)
-    assert f"Medication 54 gives {share}" in printed_by("08")
-
-    def loses_from(*line):
-        percent = stops.loc[line, "percent"][::-1]
-        return np.interp(0, percent, percent.index)
-
-    rule, myopic = (loses_from(policy, "the thesis's") for policy in ("zgt-new-rule", "myopic"))
-    ours = np.mean([loses_from(policy, "told 1%") for policy in ADVISED])
-    assert f"from about {rule:.0f}%, and `myopic` from {myopic:.0f}%. Told 1%, ours lose from about {ours:.0f}%" in text
+def test_the_readmes_table_is_the_notebooks(advice):
+    made_up = ["7% stopped, short notice (made up)", "7% stopped, caps and sizes (made up)"]
+    pharmacies = ["ZGT as published", STOPPED, WITHOUT_54, *made_up, NEVER_AHEAD, MANY_STOPPED]
+    for (_, *cells), pharmacy in zip(table_rows(PAGES[0], "Pharmacy"), pharmacies, strict=True):
+        rows = advice.loc["rolling", pharmacy].loc[BASELINES].itertuples()
+        assert cells == [f"{row.percent:.0f}% ({row.bill_percent:.1f}%)".replace("-", "−") for row in rows]
 
 
 def test_the_advice_and_notebook_00_repeat_the_tables_savings(advice):
+    def saved(pharmacy):
+        return [f"{each:.0f}%" for each in advice.loc["rolling", pharmacy].loc[BASELINES, "percent"]]
+
     cells = json.loads((ROOT / "notebooks" / "00_start_here.ipynb").read_bytes())["cells"]
-    headline = "".join(cells[-1]["source"]).split("## What we recommend")[1].split("##")[0]
+    notebook = " ".join("".join(cells[-1]["source"]).split())
+    page = " ".join((ROOT / "docs" / "advice.md").read_text(encoding="utf-8").split())
+    for text in (notebook, page):
+        assert re.search("saves {} of .{{1,120}}, and {}".format(*saved(STOPPED)), text)
+        assert " and ".join(saved(WITHOUT_54)) in text
+    assert " and ".join(saved(NEVER_AHEAD)) in page and f"loses {saved(MANY_STOPPED)[0].lstrip('-')}" in page
+    for policy, kept in [("rolling", "rolling, routine kept"), ("pocket rule", "pocket rule, routine kept")]:
+        free, routine = (advice.loc[each, STOPPED, "zgt"] for each in (policy, kept))
+        cost = rounded_euros(free["mean"] - routine["mean"])
+        assert f"| {routine['on_the_day']:.0f}%, from {free['on_the_day']:.0f}% | {cost} |" in page
+
+
+def test_the_advices_settings_work_as_printed(command, tmp_path, monkeypatch):
     page = (ROOT / "docs" / "advice.md").read_text(encoding="utf-8")
-    for text in (headline, page):
-        assert re.findall(r"saves (\d+%)", text) == [saved(advice, PUBLISHED, policy) for policy in ADVISED]
-    assert re.findall(r"\*\* or (\d+%) with", page) == [saved(advice, CAPS, policy) for policy in ADVISED]
+    first, more = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    (line,) = re.findall(r"```text\npharmlib (.*?)\n```", page)
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    for settings, policy in [(first, "rolling"), (first + more, "day-ahead")]:
+        (tmp_path / "settings.toml").write_text(settings)
+        result = json.loads(command(*shlex.split(line), "--json")[1])
+        assert (result["policy"], result["warnings"]) == (policy, [])
 
 
-def test_the_advices_sentences_follow_from_the_table(advice, stops):
-    advised = advice.query("policy in @ADVISED")
-    is_tight = advised.index.get_level_values("pharmacy").isin(["Tight capacity", "Both of those (made up)"])
-    assert (advised["percent_high"] > 0).all()
-    assert (advised["moved_percent"][~is_tight] < 3).all() and (advised["moved_percent"][is_tight] > 0).all()
-    assert advice.loc[("Caps on everything (made up)", "day-ahead"), "percent_low"] < 0
-    cautious = stops.xs(f"told {CAUTIOUS_RISK:.0%}, the cautious figure", level="told")
-    assert (cautious["percent_low"] > 20).all() and (cautious["moved_percent"] < 3).all()
-
-
-def test_the_example_settings_are_the_advised_ones():
-    *_, with_software = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "advice.md").read_text("utf-8"), re.DOTALL)
-    example = tomllib.loads((ROOT / "data" / "example_settings.toml").read_text(encoding="utf-8"))
-    assert tomllib.loads(with_software).items() <= example.items()
-    assert (example["disposal_probability"], example["same_day_cost"]) == (CAUTIOUS_RISK, CAUTIOUS_PRICE)
-    with_risk = pd.read_csv(ROOT / "data" / "example_medications.csv", skiprows=1)
-    without = pd.read_csv(ROOT / "data" / example["medications"], skiprows=1)
+def test_the_two_example_tables_differ_only_in_the_risk():
+    with_risk, without = (
+        pd.read_csv(ROOT / "data" / f"example_{name}.csv", skiprows=1) for name in ("medications", "formulary")
+    )
     assert with_risk.drop(columns="disposal_probability").equals(without)
 
 
