@@ -50,7 +50,7 @@ def _add_contents(_app: Any, page: str, source: list[str]) -> None:
 
 def _mend_anchors(_app: Any, _page: str, source: list[str]) -> None:
     """Jupyter calls a heading's anchor "Which-measure?", and Sphinx "which-measure"."""
-    anchor = r"(\.ipynb#|\.md#|\]\(#)([^)\s]+)"
+    anchor = r"(\.ipynb#|\.md#)([^)\s]+)"
     source[0] = re.sub(anchor, lambda found: found[1] + re.sub(r"[^\w-]", "", found[2].lower()), source[0])
 
 

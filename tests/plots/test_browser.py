@@ -90,8 +90,9 @@ def test_a_reader_follows_every_link_of_every_notebook_to_its_very_place(page):
         for link in dict.fromkeys(links):
             assert "://" not in link, "This test follows no link out of the checkout."
             file, _, anchor = link.partition("#")
+            assert file, "Name the notebook too: JupyterLab can scroll past a bare anchor while it lays out cells."
             drawn.nth(links.index(link)).click()
-            target = shown(page, PurePosixPath(file).name or path.name, f"{path.name}: {link}")
+            target = shown(page, PurePosixPath(file).name, f"{path.name}: {link}")
             if anchor:
                 heading = target.locator(f'[id="{anchor}"], [data-jupyter-id="{anchor}"]')
                 expect(heading, f"{path.name}: {link}").to_be_in_viewport()
