@@ -23,7 +23,7 @@ _TOLERANCE = 1e-7
 _ROUNDING = 1e-6  # as a share of a constraint's terms
 _SMALLEST, _LARGEST = 1e-9, 1e15  # HiGHS's limits on a coefficient
 _SETS_WITHIN_A_MEDICATION = ("I", "J", "H", "K", "HK", "S", "medications")
-_INFEASIBLE = "No decision satisfies the day's model. Does a constraint of yours rule out a dose that is due today?"
+_INFEASIBLE = "No decision satisfies the day's model. Do your constraints clash, or rule out a dose that is due today?"
 _UNBOUNDED = "The day's model is unbounded: its cost can fall without end. Does a variable of yours lack a bound?"
 _PRODUCTS = "Write x * y <= 0 for two binaries as x + y <= 1, and a factor x that is fixed as pyo.value(x)."
 
