@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
+from scipy.special import logit
 from statsmodels.discrete.discrete_model import Logit
 from statsmodels.regression.linear_model import OLS, RegressionResultsWrapper
 
@@ -98,7 +99,7 @@ def fit_logistic(
     # statsmodels' own penalised fits stop too early to give the same digits on every processor.
     best = minimize(
         lambda beta: ridge @ beta**2 / 2 - model.loglike(beta),
-        np.zeros(len(ridge)),
+        np.append(logit(y.mean()), np.zeros(len(ridge) - 1)),  # Starting at the base rate halves the steps.
         method="trust-exact",
         jac=lambda beta: ridge * beta - model.score(beta),
         hess=lambda beta: np.diag(ridge) - model.hessian(beta),
