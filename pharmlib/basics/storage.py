@@ -44,7 +44,7 @@ def check_writable(path: str | Path) -> None:
     if os.path.isdir(path):
         raise InputError(f"{path}: is a folder; give a file name.")
     if not os.path.isdir(path.parent):
-        raise InputError(f"{path}: the folder {path.parent} does not exist.")
+        raise InputError(f"{path}: cannot be written, as the folder {path.parent} does not exist.")
     for place in filter(os.path.exists, [path.parent, path]):
         if not os.access(place, os.W_OK):
             raise InputError(f"{path}: cannot be written, as {place} is read-only.")

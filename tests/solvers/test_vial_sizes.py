@@ -205,7 +205,8 @@ def test_the_trial_clinics_drugs_cost_about_the_same_under_both_solvers(clinic, 
     table = pd.concat([table, table.tail(1).assign(vial_size=420)])
     table["price_per_unit"] *= np.where(table["vial_size"] < 400, 1 + markup, 1)
     history = pd.read_csv(clinic / "history.csv", dtype=str).query("medication in @table.medication")[::every]
-    policies = {"fast": "rolling", "pyomo": make_policy("rolling", table, solver="pyomo"), "forecast": "anticipatory"}
+    pyomo = make_policy("rolling", load_instance(table), solver="pyomo")
+    policies = {"fast": "rolling", "pyomo": pyomo, "forecast": "anticipatory"}
     lost = replay(history, table, policies).totals["lost"]
     assert lost["fast"] == pytest.approx(lost["pyomo"], rel=0.01)
     assert lost["forecast"] < lost["fast"] <= 1.1 * mips_own + 10 * len(history)
