@@ -43,7 +43,7 @@ def _numbered_notebooks() -> str:
 def _add_contents(_app: Any, page: str, source: list[str]) -> None:
     """The manual's pages come in the order of the README's table of them."""
     if page == root_doc:
-        manual = re.findall(r"^\| \[.*\]\((docs/.*)\.md\) \|", source[0], re.MULTILINE)
+        manual = re.findall(r"\((docs/[\w-]+)\.md\)", source[0].partition("## The manual")[2])
         source[0] += _CONTENTS % ("Notebooks", _numbered_notebooks())
         source[0] += _CONTENTS % ("Manual", "\n".join([*manual, "data/README", "CHANGELOG", "CONTRIBUTING"]))
 
