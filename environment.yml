@@ -39,5 +39,5 @@ dependencies:
   - pip:
       # conda-forge can lag behind the releases that we need of these two.
       - pyomo>=6.11
-      - python-calamine>=0.11
+      - python-calamine>=0.12
       - --editable .

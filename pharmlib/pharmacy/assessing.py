@@ -152,13 +152,13 @@ def _weeks(pharmacy: Pharmacy, orders: pd.DataFrame) -> tuple[float, np.ndarray]
 
     An export is cut off by the day of ordering or by that of the appointment, and the other spans a few thin days more.
     """
-    is_open = np.isin(range(7), pharmacy.instance.open_days)
+    is_open = [day in pharmacy.instance.open_days for day in range(7)]
     spans = []
     for column in ("ordered", "appointment"):
         days = days_of(orders[column])
         spans.append((np.busday_count(days.min(), days_after(days.max(), 1), weekmask=is_open), days.min()))
     open_days, start = min(spans)
-    weeks = max(1, int(open_days)) / int(is_open.sum())
+    weeks = max(1, int(open_days)) / sum(is_open)
     if round(weeks) < FEWEST_WEEKS:
         warn(f"The history covers only {weeks:.2g} weeks. An interval, and so any advice, needs {FEWEST_WEEKS}.")
     days = np.arange(days_of(orders["ordered"]).min(), days_after(days_of(orders["appointment"]).max(), 1))
@@ -183,5 +183,6 @@ def _assumptions(pharmacy: Pharmacy, past: History, risk: float, whose: str) -> 
     price = money(CHEAP * risk, pharmacy.currency, cents=False)
     yield f"To keep the routine of working a day ahead, rolling counts {price} for each dose that is made on the day."
     never = pharmacy.instance.table.index[~pharmacy.instance.table["make_ahead"]]
-    yield f"Any drug that keeps may be made before it is confirmed{f', except {listed(never, 50)}' * bool(len(never))}."
+    exceptions = f", except {listed(never, 50)}" if len(never) else ""
+    yield f"Any drug that keeps may be made before it is confirmed{exceptions}."
     yield "Staff time and overtime are left out. The intervals allow for chance, and not for these assumptions."

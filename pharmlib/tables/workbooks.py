@@ -31,17 +31,19 @@ def workbook_grids(path: str | Path, content: bytes, members: dict[str, bytes]) 
 def _grids(path: str | Path, content: bytes, members: dict[str, bytes]) -> list[Grid]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    is_ods = "content.xml" in members
     markups: dict[str, Markup] = {}
     if members:  # first, since this refuses a sheet that calamine would need too much memory for
-        markups = ods_markup(path, members) if "content.xml" in members else xlsx_markup(path, members)
+        markups = ods_markup(path, members) if is_ods else xlsx_markup(path, members)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     grids = []
     for about in book.sheets_metadata:
         if about.typ != SheetTypeEnum.WorkSheet:
             continue
-        sheet = book.get_sheet_by_name(about.name)
+        sheet = book.get_sheet_by_name(about.name, load_merged_cells=not is_ods)
         markup = markups.get(about.name, Markup(seen=False))
-        markup.merged += sheet.merged_cell_ranges or []
+        if not is_ods:  # Its markup has them, and calamine does not.
+            markup.merged += sheet.merged_cell_ranges
         rows = _as_shown(sheet.to_python(skip_empty_area=False), markup)
         hidden = about.visible != SheetVisibleEnum.Visible
         grids.append(Grid(partial(iter, rows), sheet=about.name, hidden=hidden, markup=markup))

@@ -79,7 +79,8 @@ LINES = [
 @posix
 @pytest.mark.parametrize("line", LINES, ids=lambda line: line[0])
 @pytest.mark.parametrize("name", ["x" * 300, "loop/out"], ids=["long", "loop"])
-def test_an_output_that_cannot_be_reached_gives_one_line(command, tmp_path, line, name):
+def test_an_output_that_cannot_be_reached_gives_one_line(command, tmp_path, monkeypatch, line, name):
+    monkeypatch.setenv("PHARMLIB_QUIET", "1")  # The first run on a computer also says that it is compiling.
     (tmp_path / "loop").symlink_to(tmp_path / "loop")
     status, _, error = command(*line, tmp_path / f"{name}.{'csv' if line[0] == 'plan' else 'json'}")
     assert (status, len(error.splitlines())) == (2, 1)
