@@ -73,7 +73,7 @@ def may_hold_a_record(path: str | Path) -> bool:
 
 
 def refuse_vial_file(path: str | Path) -> None:
-    """For any other output."""
+    """Keep a sheet, a report or a JSON file from replacing a vial file."""
     if may_hold_a_record(path):
         raise InputError(f"{path}: may be a vial file, whose record of bags would be lost. Choose another name.")
 

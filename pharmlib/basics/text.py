@@ -25,6 +25,12 @@ def name_key(cell: object) -> str:
     return " ".join(as_text(cell).casefold().split())
 
 
+def money_prefix(signs: Iterable[str]) -> str:
+    """What goes before an amount, such as "£" or "CHF ": the first of a table's signs, or else the euro's."""
+    sign = next(iter(signs), "€")
+    return f"{sign} " if sign[-1].isalpha() else sign
+
+
 def money(amount: float, currency: str = "€", *, cents: bool = True, minus: str = "-") -> str:
     """An amount with its currency, such as -€1,234.50."""
     sign = minus if amount <= -0.005 else ""

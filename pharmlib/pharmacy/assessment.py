@@ -10,6 +10,7 @@ import numpy as np
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import check_outputs, refuse_vial_file, replacing
 from pharmlib.basics.text import listed, money
+from pharmlib.experiments.results import interval
 from pharmlib.pharmacy.wording import aligned, filled_page, printable, warning_lines, wrapped
 
 FEWEST_WEEKS = 8  # With fewer, an interval over the weeks covers the truth far less often than it says.
@@ -34,12 +35,11 @@ class Saving(NamedTuple):
     @property
     def margin(self) -> float | None:
         """Half the width of its 95% Student-t interval."""
-        from scipy.special import stdtrit
-
         weeks = len(self.by_week)
         if weeks < FEWEST_WEEKS:
             return None
-        return float(stdtrit(weeks - 1, 0.975) * self.by_week.std(ddof=1) * np.sqrt(weeks))
+        one_week = interval(self.by_week)
+        return float(weeks * (one_week["high"] - one_week["mean"]))
 
     @property
     def is_clear(self) -> bool:

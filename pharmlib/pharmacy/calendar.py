@@ -11,12 +11,12 @@ import pandas as pd
 
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.storage import THESIS_TABLES
-from pharmlib.basics.text import count
+from pharmlib.basics.text import count, money_prefix
 from pharmlib.loading.instances import load_instance
 from pharmlib.loading.medication_table import MedicationTable, read_medication_table
 from pharmlib.model.calendar import CLOSED, Calendar
 from pharmlib.model.instance import Instance
-from pharmlib.model.patients import deadline, make_requests
+from pharmlib.model.patients import deadline, make_requests, seen_risk
 from pharmlib.model.records import NEVER
 from pharmlib.pharmacy.export.doubts import dose_limits
 from pharmlib.pharmacy.settings import Day, Settings
@@ -70,7 +70,7 @@ def _load(settings: Settings) -> tuple[Instance, MedicationTable]:
         medications = read_medication_table(source, settings.read_options())
         instance = Instance(medications.usable, name="medications")
     if instance.stopped_share:  # Real orders bring their own stops, and the policies still see that share as a risk.
-        seen = (instance.table["disposal_probability"] + instance.stopped_share).clip(upper=1)
+        seen = seen_risk(instance.table["disposal_probability"], instance)
         instance = instance.with_medications(disposal_probability=seen).replace(stopped_share=0.0)
     if settings.disposal_probability is not None:
         instance = instance.with_medications(disposal_probability=settings.disposal_probability)
@@ -125,8 +125,7 @@ class Pharmacy:
     @cached_property
     def currency(self) -> str:
         """What goes before an amount of money."""
-        sign = next(iter(self._column("currency").values()), "€")
-        return f"{sign} " if sign[-1].isalpha() else sign
+        return money_prefix(self._column("currency").values())
 
     @cached_property
     def hours(self) -> dict[str, float]:

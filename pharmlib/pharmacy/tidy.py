@@ -65,8 +65,9 @@ def headers(name: str, value: Any) -> dict[str, str | list[str]]:
 
 def values_by_name(name: str, value: Any) -> dict[str, list[Any]]:
     kept = {header: _several(f"{name}: {header}", each, str | Real) for header, each in by_name(name, value).items()}
-    for header in (header for header, values in kept.items() if not values):
-        raise InputError(f"{name}: {header} needs at least one value to keep.")
+    for header, values in kept.items():
+        if not values:
+            raise InputError(f"{name}: {header} needs at least one value to keep.")
     return kept
 
 

@@ -153,8 +153,9 @@ def percent_points(axes: Axes, savings: pd.DataFrame, baseline: str, colours: _R
 
     `colours` overrides each row's usual one: by label, one for all, or a list.
     """
+    by_row = _by_row(axes, savings, colours)
     for at, (_, row) in enumerate(savings.iterrows()):
-        own = _by_row(axes, savings, colours)[at]
+        own = by_row[at]
         axes.plot([row["percent_low"], row["percent_high"]], [at, at], color=own)
         axes.plot(row["percent"], at, "o", color=own, markeredgecolor="black", markeredgewidth=0.5)
         text = f"{row['percent']:z.1f}%".replace("-", "−")

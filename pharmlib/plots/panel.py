@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pharmlib.basics.errors import InputError
 from pharmlib.basics.remarks import collecting
-from pharmlib.basics.text import count
+from pharmlib.basics.text import count, money_prefix
 from pharmlib.experiments.results import Results
 from pharmlib.experiments.simulation import simulate
 from pharmlib.levers.clinic_days import WEEKDAYS
@@ -70,8 +70,7 @@ class Panel(ipywidgets.VBox):
         same_day_cost: float = 0,
     ) -> None:
         self.instance = instance = load_instance(instance)
-        sign = next(iter(instance.medications.get("currency", ())), "€")
-        self._currency = f"{sign} " if sign[-1].isalpha() else sign
+        self._currency = money_prefix(instance.medications.get("currency", ()))
         volume = max(1, round(instance.arrival_rate))
         offered = list(dict.fromkeys([*PANEL_POLICIES, *policies]))
         open_days = [WEEKDAYS[day] for day in instance.open_days]
@@ -80,7 +79,7 @@ class Panel(ipywidgets.VBox):
         self.cancellation = _slider("Cancellation (% a night)", 100 * _cancellation_rate(instance), 30, 0.1)
         self.stopped = _slider("Stopped on the day (%)", 100 * instance.stopped_share, 30, 0.1)
         self.risk = _slider("Risk told to policies (%)", 100 * risk, 30, 0.1)
-        self.same_day_cost = _slider(f"Price on the day ({sign})", same_day_cost, 300, 5)
+        self.same_day_cost = _slider(f"Price on the day ({self._currency.strip()})", same_day_cost, 300, 5)
         self.policies = _choices("Policies", offered, policies, len(offered))
         self.rounding = _dropdown("Round doses", _TOLERANCES)
         self.bands = _dropdown("Dose bands", {"off": _OFF, "logarithmic": "log", "that fit the vials": "vials"})

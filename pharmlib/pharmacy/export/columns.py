@@ -146,7 +146,8 @@ def _times_in(table: Table, header: str, medications: pd.DataFrame, settings: Se
     cells = table.others[header][lacking].map(as_text).astype(object)
     clock = _CLOCK_UNDER_ITS_HEADER if _TIME_HEADER.search(header) else _CLOCK
     is_time = cells.map(clock.fullmatch).notna()
-    if not mostly(cells, clock.fullmatch):  # With a date it may be the time of anything, such as of ordering.
+    only_clock_times = mostly(cells, clock.fullmatch)
+    if not only_clock_times:  # With a date it may be the time of anything, such as of ordering.
         moments = pd.DataFrame(list(cells.map(cache(date_readings))), cells.index)
         into_the_day = moments.sub((requests["appointment"][lacking] - pd.Timestamp(0)).dt.total_seconds(), axis=0)
         is_time = ((into_the_day > 0) & (into_the_day < 24 * 3600)).any(axis=1)
@@ -158,5 +159,5 @@ def _times_in(table: Table, header: str, medications: pd.DataFrame, settings: Se
     is_late = cells.astype("str").str.extract(r"(\d\d?:\d\d)")[0].str.zfill(5) > f"{until:%H:%M}"
     if is_shown and not (is_time & (has_hours[lacking] | ~is_late)).any():
         return ""
-    parts = [table.headers["appointment"], header] if mostly(cells, clock.fullmatch) else header
+    parts = [table.headers["appointment"], header] if only_clock_times else header
     return f"times that the appointments lack. To read it, write under [columns]: appointment = {as_toml(parts)}"

@@ -107,6 +107,7 @@ def read_vial_file(source: Source, pharmacy: Pharmacy, requests: pd.DataFrame, t
     _refuse_overfull(table, sizes, expected)
     _refuse_emptied_records(table, expected)
 
+    rows = rows_by_medication(requests) if ids else {}
     for name, account in accounts.items():
         account.vials.sort()
         is_corrected = account.vials != sorted(expected.get(name, []))
@@ -115,8 +116,7 @@ def read_vial_file(source: Source, pharmacy: Pharmacy, requests: pd.DataFrame, t
             raise LaterDay(f"{table.source}: was written by the plan of a later day, {day_name(account.left_on)}.")
         if account.left_on and name in ids:
             account.by_hand = pharmacy.settings.just_counted  # Version 1 cannot show a correction.
-            rows = rows_by_medication(requests)[name]
-            account.planned, account.made = _doses_of_version_1(ids[name], account.left_on, rows)
+            account.planned, account.made = _doses_of_version_1(ids[name], account.left_on, rows[name])
     return VialFile(accounts, records_of(table.values))
 
 
