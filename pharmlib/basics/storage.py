@@ -2,10 +2,12 @@
 
 import json
 import os
+import platform
 import re
 import shutil
 import uuid
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,7 +31,8 @@ FORMATS_VARIABLE = "PHARMLIB_FORMATS"  # of each figure beside PNG, with commas 
 QUIET_VARIABLE = "PHARMLIB_QUIET"  # If set, compiling goes unannounced, and so stays out of stored notebooks.
 # A vial file's header, or the record in its cells. In JSON and TOML, format_version is a key and no header.
 _RECORD = re.compile(rb'format_version(?!"?\s*[:=])|planned\W{1,6}: ?\[')
-_DRAFT = ".pharmlib-"  # and then the process that writes it
+# Then comes the process that writes it. On a shared drive, only this computer can tell whether that has ended.
+_DRAFT = f".pharmlib.{zlib.crc32(platform.node().encode()):x}-"
 _MOST_BYTES = 10**7  # that are searched for it, per file or part of a workbook
 
 

@@ -104,6 +104,17 @@ def test_the_next_run_removes_the_drafts_of_a_killed_one(paths, tmp_path):
     assert contents(tmp_path) == dict.fromkeys(NAMES, "new")
 
 
+@pytest.mark.slow
+def test_the_draft_of_another_computer_is_left_alone(paths, tmp_path):
+    """On a shared drive its process may be running, although no process here has that number."""
+    elsewhere = "import os, platform, sys\nplatform.node = lambda: 'another computer'\n"
+    drafting = "from pharmlib.basics.storage import replacing\nwith replacing(sys.argv[1]): os._exit(1)"
+    subprocess.run([sys.executable, "-c", elsewhere + drafting, paths[0]])
+    before = set(contents(tmp_path))
+    write(paths)
+    assert set(contents(tmp_path)) == before > set(NAMES)
+
+
 @pytest.mark.parametrize("call", ["pathlib.Path.unlink", "os.chmod", "os.utime"])
 def test_a_refused_clean_up_or_chmod_does_not_fail_a_write(paths, monkeypatch, call):
     def refuse(*_, **__):
